@@ -1,0 +1,24 @@
+"""The optimal sine-Gaussian χ² of Joshi et al., Phys. Rev. D 103, 044035 (2021).
+
+The names in ``__all__`` are the public Python interface. Every PyCBC program
+imports this module, so they are loaded on first use.
+"""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+_HOMES = {
+    "GlitchFamily": "glitches.family",
+    "osg_chisq": "notebook",
+    "register": "hooks",
+}
+
+__all__ = ["GlitchFamily", "osg_chisq", "register"]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)

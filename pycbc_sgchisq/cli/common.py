@@ -1,0 +1,33 @@
+"""What every command shares."""
+
+import argparse
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pycbc_sgchisq import __version__
+from pycbc_sgchisq.errors import InputError
+
+
+def base_parser(description: str | None) -> argparse.ArgumentParser:
+    """Return a parser with ``--verbose`` and ``--version``."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument(
+        "-v", "--verbose", action="count", default=0, help="Log more; repeatable."
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"pycbc-sgchisq {__version__}"
+    )
+    return parser
+
+
+@contextmanager
+def one_line_errors() -> Iterator[None]:
+    """End the command with one line on bad input or a failed read or write."""
+    try:
+        yield
+    except (InputError, OSError) as error:
+        program = Path(sys.argv[0]).name
+        sys.exit(f"{program}: error: {' '.join(str(error).split())}")

@@ -1,0 +1,18 @@
+"""The only code that patches PyCBC, one seam in each module."""
+
+from pycbc_sgchisq.hooks.after_import import after_import
+
+# The PyCBC module, and our module whose ``attach(module)`` patches it.
+SEAMS = {
+    "pycbc.vetoes.sgchisq": "pycbc_sgchisq.hooks.vetoes",
+}
+
+
+def register() -> None:
+    """Make our rankings and options known to PyCBC. Calling it again is harmless.
+
+    ``import pycbc.waveform`` does this by itself. Scripts that import only
+    ``pycbc.events`` must call it.
+    """
+    for target, seam in SEAMS.items():
+        after_import(target, seam)

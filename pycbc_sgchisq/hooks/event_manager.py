@@ -1,0 +1,82 @@
+"""Make PyCBC's EventManager store and write the columns of veto plugins."""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import h5py
+
+from pycbc_sgchisq.files.atomic import atomic_output
+from pycbc_sgchisq.files.columns import write_columns
+
+STOCK_COLUMNS = (
+    "bank_chisq bank_chisq_dof chisq chisq_dof coa_phase cont_chisq cont_chisq_dof "
+    "end_time gating psd_var_val qtransform search sg_chisq sigmasq snr "
+    "template_duration template_hash template_id time_index"
+).split(" ")
+
+
+@dataclass
+class Output:
+    """What the plugins that are turned on add to the trigger file."""
+
+    columns: list[str] = field(default_factory=list)
+    attributes: dict[str, Any] = field(default_factory=dict)
+
+
+@dataclass
+class WithColumns:
+    """A stock veto's result with the plugins' columns as passengers.
+
+    pycbc_inspiral keeps one value from the call that we wrap. This one survives
+    its deep copy and its process pool.
+    """
+
+    stock: Any
+    columns: Mapping[str, Any]
+
+
+def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> None:
+    """Give the class `manager` room for `dtypes`, and have it write `output`."""
+    stock_init = manager.__init__
+    stock_add = manager.add_template_events
+    stock_write = manager.write_to_hdf
+
+    @functools.wraps(stock_init)
+    def init(
+        self: Any, opt: Any, names: Any, types: Any, *args: Any, **kw: Any
+    ) -> None:
+        # Ours go last: the writer sorts on every field, and rows must keep their order.
+        stock_init(
+            self, opt, [*names, *dtypes], [*types, *dtypes.values()], *args, **kw
+        )
+        self.plugin_output = output  # Travels with a checkpoint.
+
+    @functools.wraps(stock_add)
+    def add_template_events(self: Any, columns: Any, vectors: Any) -> Any:
+        named = dict(zip(columns, vectors, strict=True))
+        for name, vector in list(named.items()):
+            if isinstance(vector, WithColumns):
+                named |= {name: vector.stock, **vector.columns}
+        return stock_add(self, list(named), list(named.values()))
+
+    @functools.wraps(stock_write)
+    def write_to_hdf(self: Any, outname: str) -> None:
+        wanted = output if output.columns else getattr(self, "plugin_output", output)
+        if not wanted.columns:
+            stock_write(self, outname)
+            return
+        with atomic_output(outname) as scratch:
+            stock_write(self, str(scratch))  # Sorts self.events in place.
+            names = wanted.columns if len(self.events) else []
+            with h5py.File(scratch, "r+") as file:
+                write_columns(
+                    file[self.opt.channel_name[:2]],
+                    {name: self.events[name] for name in names},
+                    wanted.attributes,
+                )
+
+    manager.__init__ = init
+    manager.add_template_events = add_template_events
+    manager.write_to_hdf = write_to_hdf

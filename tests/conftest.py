@@ -1,0 +1,25 @@
+import os
+
+# Tests run side by side, and each stock program would start a thread per core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, max_examples=15, database=None
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def offline(tmp_path_factory):
+    """Keep astropy from downloading, here and in the programs that we start."""
+    home = tmp_path_factory.mktemp("xdg")
+    (home / "astropy").mkdir()
+    (home / "astropy" / "astropy.cfg").write_text(
+        "[utils.iers.iers]\nauto_download = False\n"
+        "[utils.data]\nallow_internet = False\n"
+    )
+    os.environ["XDG_CONFIG_HOME"] = str(home)
