@@ -4,6 +4,7 @@ from pycbc_sgchisq.hooks.after_import import after_import
 
 # The PyCBC module, and our module whose ``attach(module)`` patches it.
 SEAMS = {
+    "pycbc.events.ranking": "pycbc_sgchisq.hooks.rankings",
     "pycbc.vetoes.sgchisq": "pycbc_sgchisq.hooks.vetoes",
 }
 

@@ -1,0 +1,155 @@
+"""Single-detector ranking statistics from the columns of a trigger file.
+
+Every PyCBC program imports this module, so it needs only NumPy to load.
+"""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from pycbc_sgchisq.errors import InputError
+
+# The constants of `penalty`, by their names in --statistic-keywords.
+PENALTY_DEFAULTS = {"osg_offset": 0.5, "osg_mismatch": 0.008, "osg_scale": 1.0}
+
+# Each χ² column, and the flag of pycbc_inspiral that writes it and its dof.
+FLAGS = {"osg_chisq": "--osg-chisq", "osg_joint_chisq": "--osg-chisq-joint"}
+
+# The names by which cuts and plots know χ²/dof, after PyCBC's own ``rchisq``.
+REDUCED = {"osg_rchisq": "osg_chisq", "osg_joint_rchisq": "osg_joint_chisq"}
+
+
+class Ranking(NamedTuple):
+    """A statistic ``function(triggers, **keywords)`` and the columns that it reads.
+
+    ``triggers`` is anything that gives a column by name: a dict, a structured
+    array, an HDF5 group, or one of PyCBC's readers.
+    """
+
+    function: Callable[..., NDArray[np.float32]]
+    columns: tuple[str, ...]
+
+
+def penalty(
+    snr: ArrayLike, chisq: ArrayLike, dof: ArrayLike, **constants: float
+) -> NDArray[np.float64]:
+    """Return the factor, 1 or more, by which a stock statistic is divided.
+
+    It grows once the χ² is more standard deviations above its mean than noise
+    (``osg_offset``) and the bank's mismatch (``osg_mismatch`` ρ²) account for.
+
+    >>> penalty([8, 8], [80, 0], [8, 0], osg_offset=3, osg_mismatch=0, osg_scale=1)
+    array([4., 1.])
+    """
+    given = penalty_constants(constants)
+    snr, chisq, dof = (np.asarray(x, dtype=np.float64) for x in (snr, chisq, dof))
+    deviations = (chisq - dof) / np.sqrt(2 * np.maximum(dof, 1))
+    excess = deviations - given["osg_offset"] - given["osg_mismatch"] * snr**2
+    return np.where(dof > 0, np.sqrt(1 + excess.clip(0) / given["osg_scale"]), 1.0)
+
+
+def penalty_constants(given: dict[str, Any]) -> dict[str, float]:
+    """Return the defaults updated with `given`, or raise InputError."""
+    constants = dict(PENALTY_DEFAULTS)
+    for name, value in given.items():
+        if name not in constants:
+            known = ", ".join(constants)
+            raise InputError(f"unknown ranking keyword {name}; expected one of {known}")
+        try:
+            constants[name] = float(value)
+        except (TypeError, ValueError):
+            constants[name] = math.nan
+        if not math.isfinite(constants[name]):
+            raise InputError(f"{name} must be a finite number, not {value!r}")
+    if constants["osg_scale"] <= 0:
+        raise InputError(f"osg_scale must be above 0, not {given['osg_scale']}")
+    if constants["osg_mismatch"] < 0:
+        raise InputError(f"osg_mismatch must be 0 or more, not {given['osg_mismatch']}")
+    return constants
+
+
+def missing_column(name: str) -> InputError:
+    """Return the error for triggers that lack one of our columns."""
+    flag = FLAGS[name.removesuffix("_dof")]
+    return InputError(
+        f"the triggers have no {name} column: run pycbc_inspiral with {flag}, or add "
+        f"it to each job's file with pycbc_sgchisq_add {flag} and merge again"
+    )
+
+
+def reduced_chisq(triggers: Any, column: str = "osg_chisq") -> NDArray[np.float64]:
+    """Return χ²/dof of one of our χ² columns, and 0 where it was not computed."""
+    _, chisq, dof = _read(triggers, column)
+    return _reduce(chisq, dof)
+
+
+def _reduce(chisq: NDArray[Any], dof: NDArray[Any]) -> NDArray[np.float64]:
+    return np.divide(chisq, dof, out=np.zeros(len(chisq)), where=dof > 0)
+
+
+def _read(triggers: Any, column: str) -> list[NDArray[np.float64]]:
+    """Return the SNR, the χ² called `column` and its dof."""
+    # Inside pycbc_inspiral the SNR has a complex type.
+    arrays = [np.abs(triggers["snr"][:])]
+    for name in (column, f"{column}_dof"):
+        try:
+            arrays.append(triggers[name][:])
+        except (KeyError, ValueError):  # Which one depends on the reader.
+            raise missing_column(name) from None
+        if len(arrays[-1]) != len(arrays[0]):
+            raise InputError(
+                f"{name} has {len(arrays[-1])} rows and snr has {len(arrays[0])}"
+            )
+    return [np.asarray(array, dtype=np.float64) for array in arrays]
+
+
+def _ours(keywords: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in keywords.items() if name.startswith("osg")}
+
+
+def _reweighted(
+    column: str, exponent: float, triggers: Any, /, **keywords: Any
+) -> NDArray[np.float32]:
+    """Return newsnr's formula, with any exponent, on one of our χ² columns."""
+    penalty_constants(_ours(keywords))  # Unused here, but a misspelling is reported.
+    snr, chisq, dof = _read(triggers, column)
+    reduced = _reduce(chisq, dof).clip(1)
+    return (snr * ((1 + reduced**3) / 2) ** exponent).astype(np.float32)
+
+
+def _penalised(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
+    """Return PyCBC's statistic called `stock`, divided by `penalty`."""
+    from pycbc.events.ranking import get_sngls_ranking_from_trigs
+
+    ours = _ours(keywords)
+    theirs = {name: value for name, value in keywords.items() if name not in ours}
+    factor = penalty(*_read(triggers, "osg_chisq"), **ours)
+    statistic = get_sngls_ranking_from_trigs(triggers, stock, **theirs)
+    return (statistic / factor).astype(np.float32)
+
+
+_OSG = ("snr", "osg_chisq", "osg_chisq_dof")
+_JOINT = ("snr", "osg_joint_chisq", "osg_joint_chisq_dof")
+_POWER = ("chisq", "chisq_dof")
+_PSDVAR = (*_POWER, "sg_chisq", "psd_var_val")
+_STOCK_COLUMNS = {
+    "newsnr": _POWER,
+    "newsnr_sgveto": (*_POWER, "sg_chisq"),
+    "newsnr_sgveto_psdvar": _PSDVAR,
+    "newsnr_sgveto_psdvar_threshold": _PSDVAR,
+    "newsnr_sgveto_psdvar_scaled": _PSDVAR,
+    "newsnr_sgveto_psdvar_scaled_threshold": _PSDVAR,
+}
+
+RANKINGS = {
+    # The paper's ρ_OSG.
+    "osg_snr": Ranking(partial(_reweighted, "osg_chisq", -1 / 9), _OSG),
+    "osg_joint_snr": Ranking(partial(_reweighted, "osg_joint_chisq", -1 / 6), _JOINT),
+} | {
+    f"{stock}_osg": Ranking(partial(_penalised, stock), (*_OSG, *columns))
+    for stock, columns in _STOCK_COLUMNS.items()
+}
