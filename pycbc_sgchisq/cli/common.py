@@ -1,7 +1,6 @@
 """What every command shares."""
 
 import argparse
-
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager

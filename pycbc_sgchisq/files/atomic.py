@@ -2,9 +2,11 @@
 
 import os
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from pycbc_sgchisq.errors import InputError
 
 
 @contextmanager
@@ -25,3 +27,13 @@ def atomic_output(path: str | Path) -> Iterator[Path]:
         scratch.replace(final)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def check_output(path: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
+    """Refuse now, before long work, an output that is an input or cannot be written."""
+    final = Path(path).resolve()
+    if any(name and Path(name).resolve() == final for name in inputs):
+        raise InputError(f"the output {path} would replace an input")
+    folder = next(parent for parent in final.parents if parent.exists())
+    if final.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"cannot write the file {path}")

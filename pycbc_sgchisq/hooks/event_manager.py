@@ -10,7 +10,7 @@ import h5py
 from pycbc_sgchisq.files.atomic import atomic_output
 from pycbc_sgchisq.files.columns import write_columns
 
-STOCK_COLUMNS = (
+STOCK_COLUMNS = (  # noqa: SIM905 (one name a line would fill the page)
     "bank_chisq bank_chisq_dof chisq chisq_dof coa_phase cont_chisq cont_chisq_dof "
     "end_time gating psd_var_val qtransform search sg_chisq sigmasq snr "
     "template_duration template_hash template_id time_index"

@@ -1,0 +1,1 @@
+"""What a glitch looks like: families, their sampling, and the files that mix them."""
