@@ -1,0 +1,1 @@
+"""Family and template to basis; basis and data to χ². Arrays in, arrays out."""

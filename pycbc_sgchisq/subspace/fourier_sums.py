@@ -1,0 +1,88 @@
+"""Parts of a long inverse Fourier transform, for much less than the whole costs."""
+
+import numpy as np
+from scipy import fft, special
+
+# A Kaiser-Bessel kernel this wide, on a grid twice the window, is good to 1e-7.
+_TAPS = 8
+_SHAPE = 18.6
+_BLOCK = 256
+_POINTS_PER_BATCH = 128
+
+
+def phasors(turns: np.ndarray) -> np.ndarray:
+    """Return exp(2πi turns) in single precision, however many the turns."""
+    angles = (2 * np.pi * (turns - np.rint(turns))).astype(np.float32)
+    result = np.empty(angles.shape, dtype=np.complex64)
+    result.real, result.imag = np.cos(angles), np.sin(angles)
+    return result
+
+
+def sums_at(
+    series: np.ndarray, first_bin: int, period: int, indices: np.ndarray
+) -> np.ndarray:
+    """Return Σ_k series[k] exp(2πi (first_bin + k) index / period) for each index.
+
+    >>> sums_at(np.ones(4, dtype=complex), 0, 4, np.array([0, 1])).real.round(6) + 0
+    array([4., 0.])
+    """
+    whole = len(series) // _BLOCK * _BLOCK
+    blocks, rest = series[:whole].reshape(-1, _BLOCK), series[whole:]
+    starts = first_bin + np.arange(0, whole + 1, _BLOCK)
+    sums = np.empty(len(indices), dtype=complex)
+    for first in range(0, len(indices), _POINTS_PER_BATCH):
+        batch = slice(first, first + _POINTS_PER_BATCH)
+        turns = np.asarray(indices[batch]) / period
+        within = phasors(np.outer(np.arange(_BLOCK), turns))
+        partial = np.vstack([blocks @ within, rest @ within[: len(rest)]])
+        sums[batch] = (partial * phasors(np.outer(starts, turns))).sum(0, dtype=complex)
+    return sums
+
+
+class Zoom:
+    """Samples `start` to `start + length` of an inverse transform of `size` bins.
+
+    The spectrum is smoothed onto a coarse grid, as in a non-uniform FFT. Taking
+    every n-th bin instead would fold a long template, or the ringing of lines,
+    into the window.
+    """
+
+    def __init__(self, size: int, start: int, length: int) -> None:
+        self.stride = 1
+        while size % (2 * self.stride) == 0 and size >= 4 * length * self.stride:
+            self.stride *= 2
+        if self.stride < _TAPS:
+            self.stride = 1  # The plain transform is as fast.
+        self.coarse = size // self.stride
+        self.samples = np.arange(start, start + length) % self.coarse
+        if self.stride == 1:
+            return
+        self.taps = np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
+        offsets = np.arange(self.stride) / self.stride - self.taps[:, None]
+        bump = special.i0(_SHAPE * np.sqrt(1 - (2 * offsets / _TAPS) ** 2))
+        centring = phasors(offsets * (start + length // 2) / self.coarse)
+        self.kernel = (bump * np.exp(-_SHAPE) * centring).astype(np.complex64)
+        from_centre = (np.arange(length) - length // 2) / self.coarse
+        root = np.sqrt(_SHAPE**2 - (np.pi * _TAPS * from_centre) ** 2)
+        self.correction = (2 * root * np.exp(_SHAPE - root) / _TAPS).astype(np.float32)
+
+    def __call__(self, spectrum: np.ndarray, part: slice | None = None) -> np.ndarray:
+        """Transform `spectrum`, or only the bins in `part` of it."""
+        first = 0
+        if part is not None:
+            first, last = part.start // self.stride, -(-part.stop // self.stride)
+            spectrum = np.pad(
+                spectrum[part],
+                (part.start - first * self.stride, last * self.stride - part.stop),
+            )
+        if self.stride == 1:
+            grid = np.pad(spectrum, (first, self.coarse - first - len(spectrum)))
+            return fft.ifft(grid, norm="forward", overwrite_x=True)[self.samples]
+        smoothed = self.kernel @ spectrum.reshape(-1, self.stride).T
+        grid = np.zeros(self.coarse + _TAPS, dtype=np.complex64)
+        for shift, row in enumerate(smoothed, first):
+            grid[shift : shift + len(row)] += row
+        grid[:_TAPS] += grid[self.coarse :]
+        grid = np.roll(grid[: self.coarse], self.taps[0])
+        window = fft.ifft(grid, norm="forward", overwrite_x=True)[self.samples]
+        return window * self.correction
