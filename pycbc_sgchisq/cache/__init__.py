@@ -1,0 +1,1 @@
+"""Where bases are placed, stored and looked up."""
