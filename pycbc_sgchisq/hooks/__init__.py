@@ -1,10 +1,14 @@
 """The only code that patches PyCBC, one seam in each module."""
 
 from pycbc_sgchisq.hooks.after_import import after_import
+from pycbc_sgchisq.hooks.import_end import when_import_ends
 
 # The PyCBC module, and our module whose ``attach(module)`` patches it.
 SEAMS = {
     "pycbc.events.ranking": "pycbc_sgchisq.hooks.rankings",
+    "pycbc.events.cuts": "pycbc_sgchisq.hooks.cuts",
+    "pycbc.io.hdf": "pycbc_sgchisq.hooks.trigger_readers",
+    "pycbc.workflow.core": "pycbc_sgchisq.hooks.workflow",
     "pycbc.vetoes.sgchisq": "pycbc_sgchisq.hooks.vetoes",
 }
 
@@ -17,3 +21,4 @@ def register() -> None:
     """
     for target, seam in SEAMS.items():
         after_import(target, seam)
+        when_import_ends(target, register)
