@@ -1,0 +1,1 @@
+"""Our columns for a pycbc_inspiral job that has already run."""

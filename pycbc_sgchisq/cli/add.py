@@ -1,0 +1,88 @@
+"""Add the optimal sine-Gaussian χ² to the trigger file of a job that has run.
+
+Give the job's own pycbc_inspiral options, with its output as --trigger-file and
+a new name as --output. --osg-chisq is implied.
+"""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pycbc_sgchisq import __version__
+from pycbc_sgchisq.add.stock_parser import inspiral_parser
+from pycbc_sgchisq.cli.common import one_line_errors
+from pycbc_sgchisq.errors import InputError
+
+_REQUIRED = ("output", "bank_file", "low_frequency_cutoff")
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return pycbc_inspiral's parser with ``--trigger-file``. This imports PyCBC."""
+    stock = inspiral_parser()
+    if "--osg-chisq" not in stock._option_string_actions:  # The hook is off.
+        from pycbc_sgchisq.veto import SingleDetOSGChisq
+
+        SingleDetOSGChisq.insert_option_group(stock)
+    parser = argparse.ArgumentParser(
+        usage="%(prog)s <pycbc_inspiral's options> --trigger-file IN --output OUT",
+        description=__doc__,
+        parents=[stock],
+        add_help=False,
+        conflict_handler="resolve",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"pycbc-sgchisq {__version__}"
+    )
+    parser.add_argument(
+        "--trigger-file", required=True, help="What the job wrote. It is only read."
+    )
+    parser.add_argument("--output", help="The copy to write, with our columns.")
+    return parser
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    with one_line_errors():
+        command = parser()
+        opt = command.parse_args(
+            ["--osg-chisq", *(sys.argv[1:] if args is None else args)]
+        )
+        for name in _REQUIRED:
+            if getattr(opt, name) is None:
+                command.error(f"{_flag(name)} is required")
+        _check_output(opt)
+
+        import pycbc
+
+        from pycbc_sgchisq.add.replay import add_columns, verify_options
+
+        verify_options(opt, command)
+        pycbc.init_logging(opt.verbose)
+        add_columns(opt)
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _check_output(opt: argparse.Namespace) -> None:
+    """Refuse an output that is an input, under any name."""
+    output = Path(opt.output)
+    if output.is_dir():
+        raise InputError(f"--output {output} is a folder")
+    if not output.exists():
+        return
+    for name, value in vars(opt).items():
+        for word in value if isinstance(value, list) else [value]:
+            if name != "output" and isinstance(word, str) and _is_file(word, output):
+                raise InputError(
+                    f"--output {output} is the same file as {_flag(name)}; "
+                    "give the copy a new name"
+                )
+
+
+def _is_file(word: str, path: Path) -> bool:
+    try:
+        return path.samefile(word)
+    except OSError:  # Most options name no file.
+        return False

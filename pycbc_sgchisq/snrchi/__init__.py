@@ -1,0 +1,1 @@
+"""The plot of reduced χ² against SNR."""
