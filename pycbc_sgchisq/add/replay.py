@@ -9,6 +9,7 @@ import pycbc.inject
 import pycbc.opt
 from pycbc import DYN_RANGE_FAC, fft, psd, scheme, strain, waveform
 from pycbc.filter import get_cutoff_indices
+from scipy.fft import ifft
 
 from pycbc_sgchisq.add.stored import (
     SAME_JOB,
@@ -27,6 +28,8 @@ logger = logging.getLogger("pycbc.sgchisq")
 TOLERANCE = 1e-3
 # A difference in SNR that is only rounding.
 _ROUNDING = 1e-4
+# About as many full-length point sums as cost one inverse FFT.
+_SUMS_PER_FFT = 64
 
 
 def verify_options(opt: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
@@ -109,12 +112,13 @@ def _compute(
         for count, (place, template_rows) in enumerate(templates.items(), 1):
             logger.info("Template %d of the %d with triggers", count, len(templates))
             template = bank[place]
+            matched_filter = _PointFilter(template, opt.low_frequency_cutoff)
             for owner in np.unique(owners[template_rows]):
                 segment = segments[owner]
                 rows = template_rows[owners[template_rows] == owner]
                 sigmasq = template.sigmasq(segment.psd)
                 norm = 4 * segment.delta_f / np.sqrt(sigmasq)
-                snr = norm * _filter_at(opt, template, segment, indices[rows])
+                snr = norm * matched_filter(segment, indices[rows])
                 snr = _checked(snr, sigmasq, triggers, rows)
                 raw = (snr / norm).astype(np.complex64)
                 values = veto.values(
@@ -176,20 +180,25 @@ def _locate(
     return owners, indices
 
 
-def _filter_at(
-    opt: argparse.Namespace, template: Any, segment: Any, indices: np.ndarray
-) -> np.ndarray:
-    """Return the matched filter's output, not normalised, at these samples only."""
-    period = 2 * (len(segment) - 1)
-    low, high = get_cutoff_indices(
-        opt.low_frequency_cutoff, None, segment.delta_f, period
-    )
-    spectrum = template.numpy()[low:high]
-    # Heavy templates end far below the Nyquist frequency.
-    length = len(spectrum) - np.argmax(spectrum.view(np.uint64)[::-1] != 0)
-    product = spectrum[:length].conj()
-    product *= segment.numpy()[low : low + length]
-    return sums_at(product, low, period, indices)
+class _PointFilter:
+    """One template's matched filter, not normalised, at chosen samples only."""
+
+    def __init__(self, template: Any, f_low: float) -> None:
+        self.period = 2 * (len(template) - 1)
+        self.first, stop = get_cutoff_indices(
+            f_low, None, template.delta_f, self.period
+        )
+        spectrum = template.numpy()[self.first : stop]
+        # Heavy templates end far below the Nyquist frequency.
+        length = len(spectrum) - np.argmax(spectrum[::-1] != 0)
+        self.conjugate = spectrum[:length].conj()
+
+    def __call__(self, segment: Any, indices: np.ndarray) -> np.ndarray:
+        product = self.conjugate * segment.numpy()[self.first :][: len(self.conjugate)]
+        if len(indices) * len(product) < _SUMS_PER_FFT * self.period:
+            return sums_at(product, self.first, self.period, indices)
+        series = ifft(np.pad(product, (self.first, 0)), self.period, norm="forward")
+        return series[indices]
 
 
 def _checked(

@@ -108,7 +108,8 @@ def _draw_lines(axes: Axes, column: str, dof: int, lines: Lines) -> str:
     rank = RANKINGS[lines.ranking].function(grid, **lines.keywords).reshape(snr.shape)
     levels = sorted(set(lines.values))
     contours = axes.contour(snr, reduced, rank, levels, colors="tab:blue", linewidths=1)
-    axes.clabel(contours, fmt="%g", fontsize="small")
+    for label in axes.clabel(contours, fmt="%g", fontsize="small"):
+        label.set_rotation(0)  # On its side, a 6 could be a 9.
     axes.plot([], [], c="tab:blue", lw=1, label=f"{lines.ranking}, {dof} dof")
     return (
         f" Lines: constant {lines.ranking} at the median of {dof} degrees of freedom,"

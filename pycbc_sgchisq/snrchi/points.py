@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -90,12 +91,13 @@ def _read_vetoes(path: str | None, name: str | None, ifo: str) -> Any:
 
     try:
         # A misspelt name selects nothing, which would show a closed box's contents.
-        known = veto.get_segment_definer_comments(path, include_version=False)
+        with Path(path).open("rb") as file:
+            known = veto.get_segment_definer_comments(file, include_version=False)
         segments = veto.select_segments_by_definer(path, name, ifo)
     except Exception as error:  # The XML reader has errors of many kinds.
         raise InputError(f"cannot read --veto-file {path}: {error}") from None
-    if name not in known:
-        raise InputError(f"{path} has no segments {name}, only {', '.join(known)}")
+    if f"{ifo}:{name}" not in known:
+        raise InputError(f"{path} has no {ifo}:{name}, only {', '.join(known)}")
     return veto.segments_to_start_end(segments) if segments else None
 
 

@@ -1,0 +1,157 @@
+"""Jobs that pycbc.workflow builds from the fragments in config/."""
+
+import argparse
+import shlex
+
+import h5py
+import numpy as np
+import pycbc.workflow as wf
+import pytest
+from pycbc.workflow import core
+
+from support.doc_blocks import block, run_shell
+from support.jobs import FAKE_START, gaussian_job
+from support.programs import BIN, CHECKOUT, read_triggers, run, write_bank
+
+END = FAKE_START + 136
+# Each job of the offline search whose program requires --sngl-ranking.
+RANKED = [
+    "coinc",
+    "sngls",
+    "fit_by_template",
+    "bin_trigger_rates_dq",
+    "singles_minifollowup",
+    "page_coincinfo",
+    "page_snglinfo",
+    "plot_binnedhist",
+]
+SET_BY_WORKFLOW = ("gps-start-time", "gps-end-time", "channel-name")
+
+
+def lines(pairs):
+    return "\n".join(f"{key} = {value}" for key, value in pairs)
+
+
+ANALYSIS = f"""
+[workflow]
+start-time = {FAKE_START}
+end-time = {END}
+file-retention-level = all_files
+[workflow-ifos]
+h1 =
+l1 =
+[workflow-tmpltbank]
+tmpltbank-method = PREGENERATED_BANK
+tmpltbank-pregenerated-bank = inputs/bank.hdf
+[workflow-matchedfilter]
+matchedfilter-method = WORKFLOW_INDEPENDENT_IFOS
+output-type = hdf
+max-analysis-segments = 5
+min-analysis-segments = 2
+[executables]
+inspiral = {BIN / "pycbc_inspiral"}
+{lines((name, BIN / "pycbc_coinc_findtrigs") for name in RANKED)}
+[inspiral]
+{lines(pair for pair in gaussian_job().items() if pair[0] not in SET_BY_WORKFLOW)}
+keep-loudest-stat = newsnr_sgveto
+[inspiral-h1]
+channel-name = H1:FAKE
+[inspiral-l1]
+channel-name = L1:FAKE
+[coinc&fit_by_template]
+sngl-ranking = newsnr_sgveto
+[sngls]
+sngl-ranking = ${{coinc|sngl-ranking}}
+"""
+
+
+@pytest.fixture(autouse=True)
+def folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(core, "file_input_from_config_dict", {})
+    (tmp_path / "inputs").mkdir()
+    write_bank(tmp_path / "inputs/bank.hdf", [(36, 29), (20, 10)])
+    (tmp_path / "analysis.ini").write_text(ANALYSIS)
+    run_shell(block("workflows.md", "From your ini file to a ranked result"), tmp_path)
+    return tmp_path
+
+
+def build(*files, overrides=()):
+    """Return the workflow and the first inspiral job of each detector."""
+    parser = argparse.ArgumentParser()
+    wf.add_workflow_command_line_group(parser)
+    wf.add_workflow_settings_cli(parser)
+    paths = [str(CHECKOUT / f) if f.startswith("config/") else f for f in files]
+    words = ["--workflow-name", "test", "--config-files", *paths]
+    words += ["--config-overrides", *overrides] if overrides else []
+    workflow = wf.Workflow(parser.parse_args(words))
+    times = {
+        ifo: core.segments.segmentlist([workflow.analysis_time])
+        for ifo in workflow.ifos
+    }
+    bank = wf.setup_tmpltbank_workflow(workflow, times, None, output_dir="bank")
+    outputs = wf.setup_matchedfltr_workflow(workflow, times, None, bank, "inspiral")
+    return workflow, {output.ifo: output.node for output in reversed(outputs)}
+
+
+def arguments(node):
+    return shlex.split(" ".join(map(str, node._dax_node.args)))
+
+
+def value_of(flag, words):
+    assert words.count(flag) == 1
+    return words[words.index(flag) + 1]
+
+
+def test_columns_only_changes_nothing_else():
+    _, stock = build("analysis.ini")
+    _, ours = build("analysis.ini", "config/osg-columns.ini")
+    for ifo in ("H1", "L1"):
+        expected = [*arguments(stock[ifo]), "--osg-chisq"]
+        assert sorted(arguments(ours[ifo])) == sorted(expected)
+
+
+@pytest.mark.parametrize("name", [None, "newsnr_sgveto_psdvar_osg"])
+def test_every_job_gets_the_same_ranking(name):
+    overrides = [f"coinc:sngl-ranking:{name}"] if name else []
+    workflow, jobs = build(
+        "analysis-osg.ini", "config/osg-ranking.ini", overrides=overrides
+    )
+    name = name or "newsnr_sgveto_osg"
+    assert "--osg-chisq" in arguments(jobs["H1"])
+    assert value_of("--keep-loudest-stat", arguments(jobs["H1"])) == name
+    for section in RANKED:
+        program = core.Executable(workflow.cp, section, ifos="H1", out_dir=".")
+        assert value_of("--sngl-ranking", program.common_options) == name
+    assert workflow.cp.get_subsections("plot_binnedhist") == []
+
+
+def test_an_old_ranking_left_in_is_an_error():
+    with pytest.raises(ValueError, match=r"keep-loudest-stat|sngl-ranking"):
+        build("analysis.ini", "config/osg-ranking.ini")
+
+
+def test_files_are_inputs_of_their_detectors_jobs(folder):
+    section = block("workflows.md", "From your ini file to a ranked result", "ini")
+    (folder / "files.ini").write_text(section.replace("= ", "= inputs/"))
+    for name in ("glitches.ini", "H1-cache.hdf", "L1-cache.hdf"):
+        (folder / "inputs" / name).touch()
+    _, jobs = build("analysis.ini", "config/osg-columns.ini", "files.ini")
+    for ifo in ("H1", "L1"):
+        node = jobs[ifo]
+        staged = {file.lfn for file in node._dax_node.get_inputs()}
+        assert staged == {"bank.hdf", "glitches.ini", f"{ifo}-cache.hdf"}
+        assert value_of("--osg-chisq-cache", arguments(node)) == f"{ifo}-cache.hdf"
+        assert value_of("--osg-chisq-family-file", arguments(node)) == "glitches.ini"
+
+
+def test_a_jobs_command_line_runs(folder):
+    _, jobs = build(
+        "analysis-osg.ini", "config/osg-ranking.ini", "config/osg-paper.ini"
+    )
+    words = arguments(jobs["L1"])
+    run("pycbc_inspiral", *words)
+    output = folder / value_of("--output", words)
+    assert np.all(read_triggers(output)["osg_chisq_dof"] > 0)
+    with h5py.File(output) as file:
+        assert file["L1"].attrs["osg_chisq_preset"] == "paper"

@@ -1,0 +1,26 @@
+"""Run the commands that a page of the manual shows."""
+
+import os
+import re
+import subprocess
+
+from support.programs import BIN, CHECKOUT
+
+
+def block(page, heading, language="bash"):
+    """Return the first code block in that language after the heading."""
+    text = (CHECKOUT / "docs" / page).read_text()
+    after = text[text.index(f"# {heading}\n") :]
+    return re.search(f"```{language}\n(.*?)```", after, re.DOTALL)[1]
+
+
+def run_shell(script, folder):
+    path = f"{BIN}{os.pathsep}{os.environ['PATH']}"
+    result = subprocess.run(
+        ["bash", "-euc", script],
+        cwd=folder,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stderr[-3000:]
