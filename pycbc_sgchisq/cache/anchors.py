@@ -13,7 +13,7 @@ MAX_ANCHORS = 20_000
 
 # The change in ln(chirp mass), ln(total mass) and effective spin that counts as a
 # distance of 1. They are part of the format: stored spacings are in these units.
-_UNIT = np.array([0.05, 0.08, 0.15])
+_UNIT = np.array([0.035, 0.05, 0.15])
 # A bank that fills the same region more densely has templates a little further out.
 _REACH = 1.25
 

@@ -18,6 +18,9 @@ from pycbc_sgchisq.subspace.noise import Noise
 from pycbc_sgchisq.subspace.template import Template
 from pycbc_sgchisq.threads import one_blas_thread
 
+# An anchor serves its neighbours too, which takes a slightly larger subspace.
+_SPARE_VECTORS = 0.1
+
 
 @dataclass
 class Builder:
@@ -54,8 +57,8 @@ class Builder:
 
     def _anchor(self, row: int) -> Anchor:
         template = self._template(row)
-        basis = design_basis(self.settings, template, self.noise)
-        return make_anchor(basis, template, self.noise, self.settings)
+        basis = design_basis(self.settings, template, self.noise, _SPARE_VECTORS)
+        return make_anchor(basis, template, self.noise)
 
     def _loss(self, pair: tuple[int, int]) -> float:
         template = self._template(pair[0])

@@ -20,7 +20,7 @@ from pycbc_sgchisq.cache.anchors import (
 )
 from pycbc_sgchisq.cache.transport import TRACK_POINTS, Anchor
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.files.atomic import atomic_output
+from pycbc_sgchisq.files.atomic import buffered_output
 from pycbc_sgchisq.files.text import MAX_TEXT_BYTES
 from pycbc_sgchisq.glitches.settings import Settings, parse_settings
 from pycbc_sgchisq.subspace.basis import Basis
@@ -80,7 +80,7 @@ def write_cache(
     text = json.dumps(described, indent=1).encode()
 
     # This library version puts checksums on HDF5's own structures too.
-    with atomic_output(path) as scratch, h5py.File(scratch, "w", libver="v110") as file:
+    with buffered_output(path) as buffer, h5py.File(buffer, "w", libver="v110") as file:
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = FORMAT_VERSION
         file.attrs["sha256"] = np.bytes_(_checksum(text, index))
@@ -127,7 +127,11 @@ def read_anchors(header: Header, rows: Iterable[int]) -> dict[int, Anchor]:
             basis = Basis(
                 vectors.reshape(shape), int(entry["start"]), header.settings.phases
             )
-            anchors[row] = Anchor(basis, *(entry[name] for name in _TRACK))
+            anchors[row] = Anchor(
+                basis,
+                (entry["mass1"], entry["mass2"]),
+                *(entry[name] for name in _TRACK),
+            )
     return anchors
 
 

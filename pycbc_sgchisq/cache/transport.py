@@ -3,82 +3,109 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from pycbc_sgchisq.glitches import paper_grid
+from pycbc_sgchisq.glitches.paper_grid import chirp_mass
 from pycbc_sgchisq.glitches.settings import Settings
 from pycbc_sgchisq.subspace.basis import Basis
 from pycbc_sgchisq.subspace.fourier_sums import phasors
-from pycbc_sgchisq.subspace.noise import Noise, grid_size
+from pycbc_sgchisq.subspace.noise import Noise
 from pycbc_sgchisq.subspace.template import Template
 
 TRACK_POINTS = 24
 
 # The track is stored between the frequencies that hold these shares of the SNR².
-_TRACKED_SHARES = (0.005, 0.97)
+_TRACKED_SHARES = (0.002, 0.97)
 # A template that has less than this share of its expected power has ended.
 _ENDED = 1e-2
-_GUARD_SAMPLES = 4
+# Neighbours' tracks differ by a few percent in pace; more is noise in the phase.
+_STRETCH_LIMITS = (0.7, 1.4)
+
+# A Lanczos kernel at each fraction of a sample, centred on the band's lower part,
+# where the vectors have their power.
+_TAPS = np.arange(-2, 4)
+_FRACTIONS = 64
+_CENTRE = 0.27
+_OFFSETS = np.arange(_FRACTIONS) / _FRACTIONS - _TAPS[:, None]
+_KERNEL = (
+    np.sinc(_OFFSETS) * np.sinc(_OFFSETS / 3) * phasors(_CENTRE * _OFFSETS)
+).astype("c8")
 
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """A stored basis, with the track of the template that it was built for."""
+    """A stored basis, with the template that it was built for."""
 
     basis: Basis
+    masses: tuple[float, float]
+    #: The template's track: see `Template.track`.
     frequencies: np.ndarray
     times: np.ndarray
     power: np.ndarray
 
 
-def make_anchor(
-    basis: Basis, template: Template, noise: Noise, settings: Settings
-) -> Anchor:
+def make_anchor(basis: Basis, template: Template, noise: Noise) -> Anchor:
     """Return a template's own basis with its track."""
-    low, high = template.quantiles(noise, _TRACKED_SHARES)
-    frequencies = np.geomspace(low, high, TRACK_POINTS)
-    return Anchor(basis, frequencies, *_track(template, frequencies, settings))
+    assert template.masses is not None
+    frequencies = np.geomspace(
+        *template.quantiles(noise, _TRACKED_SHARES), TRACK_POINTS
+    )
+    return Anchor(basis, template.masses, frequencies, *template.track(frequencies))
 
 
 def transport(anchor: Anchor, template: Template, settings: Settings) -> Basis:
-    """Delay each frequency of the anchor's vectors as the two tracks differ there.
+    """Return the anchor's basis with each glitch moved to its lag for `template`.
 
-    Where either waveform is absent, and before the vectors begin, the nearest
-    known delay holds.
+    Time is warped, so that a short glitch keeps its shape. A phase factor in
+    frequency would move its low frequencies further than its high ones.
     """
-    basis, rate = anchor.basis, settings.glitches.rate
-    times, power = _track(template, anchor.frequencies, settings)
-    ratios = np.divide(
-        power, anchor.power, where=anchor.power > 0, out=np.zeros_like(power)
-    )
-    usable = (ratios > _ENDED * ratios.max()) & (anchor.times * rate >= basis.start)
-    if not usable.any() or not basis.dof:
+    basis = anchor.basis
+    if not basis.dof:
         return basis
-    duration = 1 / template.delta_f
-    delays = (times - anchor.times + duration / 2)[usable] % duration - duration / 2
-    delays *= rate
-
-    first = int(np.floor(delays.min())) - _GUARD_SAMPLES
-    length = basis.length + int(np.ceil(delays.max())) + _GUARD_SAMPLES - first
-    size = grid_size(length)
-    on_grid = np.interp(
-        np.arange(size) * rate / size, anchor.frequencies[usable], delays
-    )
-    turns = (np.cumsum(on_grid) - on_grid / 2 - first * np.arange(size)) / size
-    if basis.phases == 1:
-        # One phase is kept, so the constant matters: the lags agree at high frequency.
-        turns -= (on_grid.sum() - on_grid[-1] * size) / size
-    spectra = fft.fft(basis.vectors, size)
-    spectra *= phasors(-turns)
-    vectors = fft.ifft(spectra, overwrite_x=True)[:, :length]
-    return Basis(vectors, basis.start + first, basis.phases)
-
-
-def _track(
-    template: Template, frequencies: np.ndarray, settings: Settings
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the track along which these settings place glitches."""
     if settings.lag == "measured" or template.masses is None:
-        return template.track(frequencies)
-    mchirp = paper_grid.chirp_mass(*template.masses)
-    return -paper_grid.chirp_time(frequencies, mchirp), np.ones(len(frequencies))
+        return _along_track(anchor, template, settings.glitches.rate)
+    # Stretching time by the chirp mass maps the Newtonian surface onto itself,
+    # phases included.
+    ends = np.array([basis.start, basis.start + basis.length])
+    stretch = chirp_mass(*template.masses) / chirp_mass(*anchor.masses)
+    return _warped(basis, ends, ends * stretch, np.zeros(2))
+
+
+def _along_track(anchor: Anchor, template: Template, rate: int) -> Basis:
+    """Send the time at which the anchor passes a frequency to the template's."""
+    times, power = template.track(anchor.frequencies)
+    ratios = np.divide(power, anchor.power, where=anchor.power > 0, out=0 * power)
+    # Where either waveform is absent or has stopped rising, the nearest delay holds.
+    earliest_later = np.minimum.accumulate(anchor.times[::-1])[::-1]
+    usable = (ratios > _ENDED * ratios.max()) & (anchor.times == earliest_later)
+    if not usable.any():
+        return anchor.basis
+    old, new = anchor.times[usable] * rate, times[usable] * rate
+    steps = np.clip(np.diff(new), *np.outer(_STRETCH_LIMITS, np.diff(old)))
+    steady = np.append(0, np.cumsum(steps))
+    new = steady + np.median(new - steady)
+    return _warped(anchor.basis, old, new, anchor.frequencies[usable] / rate)
+
+
+def _warped(
+    basis: Basis, old: np.ndarray, new: np.ndarray, carrier: np.ndarray
+) -> Basis:
+    """Resample so that samples `old` land on `new`, and frequency `carrier` is kept."""
+    ends = np.array([basis.start, basis.start + basis.length - 1])
+    first, last = np.rint(ends + np.interp(ends, old, new - old)).astype(int)
+    samples = np.arange(first, last + 1)
+    delays = np.interp(samples, new, new - old)
+    turns = np.cumsum(
+        np.interp(samples - 0.5, new, carrier) * np.diff(delays, prepend=delays[0])
+    )
+    places = np.rint((samples - delays - basis.start) * _FRACTIONS).astype(int)
+    whole, fraction = np.divmod(places, _FRACTIONS)
+    sources = whole + _TAPS[:, None]
+    weights = (
+        _KERNEL[:, fraction]
+        * phasors(turns)
+        * ((sources >= 0) & (sources < basis.length))
+    )
+    vectors = np.zeros((len(basis.vectors), len(samples)), dtype=np.complex64)
+    for source, weight in zip(sources, weights, strict=True):
+        vectors += basis.vectors.take(source, axis=1, mode="clip") * weight
+    return Basis(vectors, int(first), basis.phases)

@@ -41,8 +41,9 @@ def main(args: list[str] | None = None) -> None:
             table = read_bank(opt.bank_file, approximant).table
             table = table[region.select(header.region, table)]
             nearest = anchors.nearest_anchors(table, header.index, header.spacing)
+            covered = np.sum(nearest >= 0)
             print(
-                f"Covers {np.sum(nearest >= 0)} of the bank's {len(table)} templates in its region"
+                f"Covers {covered} of the bank's {len(table)} templates in its region"
             )
         if opt.output_file:
             dof = np.where(nearest >= 0, summary.anchor_dof(header)[nearest], np.nan)

@@ -104,7 +104,7 @@ def cell_centres(low: float, high: float, count: int) -> np.ndarray:
 
 
 def log_cells(limits: tuple[float, float], step: float) -> np.ndarray:
-    """Return cell centres that cover `limits` in logarithmic steps of at most `step`."""
+    """Return cell centres that cover `limits` in steps of at most `step` in ln."""
     low, high = np.log(limits)
     count = np.ceil((high - low) / step)
     check_count(count)

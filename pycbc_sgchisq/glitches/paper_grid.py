@@ -1,5 +1,7 @@
 """Section III A of the paper: the time lag, the metric and the flat (z, y) grid."""
 
+from typing import Any
+
 import numpy as np
 from lal import MTSUN_SI
 
@@ -19,7 +21,7 @@ MAX_POINTS = 2400
 Range = tuple[float, float]
 
 
-def chirp_mass(mass1: float, mass2: float) -> float:
+def chirp_mass(mass1: Any, mass2: Any) -> Any:
     """Return the chirp mass, in the unit of the masses."""
     return (mass1 * mass2) ** 0.6 / (mass1 + mass2) ** 0.2
 
@@ -39,7 +41,7 @@ def lag_correction(q: np.ndarray, psd_slope: np.ndarray) -> np.ndarray:
 
 
 def metric_f0_q(f0: float, q: float) -> np.ndarray:
-    """Return the metric in (t0, f0, Q), with the π that its first term lacks in print."""
+    """Return the metric in (t0, f0, Q), with the π that its first term lacks."""
     cross = -1 / (2 * f0 * q)
     return np.array(
         [

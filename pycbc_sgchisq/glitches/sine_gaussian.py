@@ -51,7 +51,7 @@ class SineGaussians(GlitchFamily):
             _DECAY_TIMES * self.q_range[1] / (2 * np.pi * self.f0_range[0])
         )
         self.f0, self.q = np.empty((2, 0))
-        self._cell_areas = None
+        self._cell_areas: np.ndarray | None = None
         if not self.on_paper_grid:
             self._sample_logarithmically(spacing)
 

@@ -41,12 +41,15 @@ class PlacedGlitches:
         return np.maximum(1 - abs(self.overlaps) ** 2, _SMALLEST_RESIDUAL)
 
 
-def design_basis(settings: Settings, template: Template, noise: Noise) -> Basis:
+def design_basis(
+    settings: Settings, template: Template, noise: Noise, spare: float = 0
+) -> Basis:
     """Return the best small basis for the glitches that trigger this template.
 
-    It has no rows if no glitch lies in the band and within reach.
+    It has no rows if no glitch lies in the band and within reach. `spare` adds that
+    share of vectors beyond the Frobenius cut, rounded down.
     """
-    return fit_basis(settings, place_glitches(settings, template, noise), noise)
+    return fit_basis(settings, place_glitches(settings, template, noise), noise, spare)
 
 
 def place_glitches(
@@ -65,10 +68,12 @@ def place_glitches(
     if settings.lag != "measured" and template.masses:
         corrected = settings.lag == "newtonian-q"
         times = lags.newtonian_times(glitches, template.masses, noise, corrected)
+        priors = glitches.weights
         kept = np.flatnonzero(abs(times) <= lags.longest_lag(noise))
     else:
-        times, matches = lags.measured_times(glitches, template, noise)
-        weights = (matches > 0) * glitches.weights * matches**settings.overlap_power
+        times, matches, certainty = lags.measured_times(glitches, template, noise)
+        priors = glitches.weights * certainty
+        weights = (matches > 0) * priors * matches**settings.overlap_power
         kept = _worth_keeping(times, weights, settings.trim)
     if not len(kept):
         return None
@@ -87,9 +92,7 @@ def place_glitches(
     window = Zoom(noise.size, start, stop - start)(template.overwhitened(noise))
     overlaps = (spectra @ fft.fft(window, size).conj()).conj().astype(complex)
     overlaps /= size * norm
-    weights = (
-        (scales > 0) * glitches.weights[kept] * abs(overlaps) ** settings.overlap_power
-    )
+    weights = (scales > 0) * priors[kept] * abs(overlaps) ** settings.overlap_power
     if not weights.any():
         return None
     return PlacedGlitches(
@@ -97,7 +100,9 @@ def place_glitches(
     )
 
 
-def fit_basis(settings: Settings, placed: PlacedGlitches | None, noise: Noise) -> Basis:
+def fit_basis(
+    settings: Settings, placed: PlacedGlitches | None, noise: Noise, spare: float = 0
+) -> Basis:
     """Return the leading singular vectors of the glitches with the template taken out.
 
     They come from the eigenvectors of G G†, the scalar products of the rows, so
@@ -118,7 +123,7 @@ def fit_basis(settings: Settings, placed: PlacedGlitches | None, noise: Noise) -
     powers, left = powers[::-1], left[:, ::-1]
     frobenius_cut = settings.svd_fraction * np.trace(products).real
     dimension = min(
-        int(np.searchsorted(np.cumsum(powers), frobenius_cut)) + 1,
+        int((np.searchsorted(np.cumsum(powers), frobenius_cut) + 1) * (1 + spare)),
         np.count_nonzero(powers > _SMALLEST_EIGENVALUE * powers[0]),
     )
     powers, left = powers[:dimension], left[:, :dimension]
@@ -131,7 +136,7 @@ def fit_basis(settings: Settings, placed: PlacedGlitches | None, noise: Noise) -
 
 
 def _worth_keeping(times: np.ndarray, weights: np.ndarray, trim: float) -> np.ndarray:
-    """Drop the earliest glitches, up to the share `trim`: they lengthen every vector."""
+    """Drop the earliest glitches, up to the share `trim`: they lengthen vectors."""
     order = np.argsort(times, kind="stable")
     late_enough = order[np.cumsum(weights[order]) > trim * weights.sum()]
     return np.sort(late_enough[weights[late_enough] > 0])

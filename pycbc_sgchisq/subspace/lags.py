@@ -18,6 +18,9 @@ _SEARCHED_SHARES = (0.002, 0.99)
 _SEARCH_MARGIN = 0.25
 _FAINTEST_IN_BAND = 1e-6
 _ROWS_PER_BATCH = 64
+# A blip matches a long chirp almost equally over many times its own duration. Noise
+# then decides where it triggers, and no vector placed at the best time will catch it.
+_RESOLVED_CELLS = 2
 
 
 def longest_lag(noise: Noise) -> float:
@@ -40,30 +43,32 @@ def newtonian_times(
 
 def measured_times(
     glitches: Mixture, template: Template, noise: Noise
-) -> tuple[np.ndarray, np.ndarray]:
-    """Return the time at which each glitch matches the template best, and that match.
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the time at which each glitch matches best, that match, and a certainty.
 
-    The match is 0 for a glitch outside the band or earlier than is served.
+    The match is 0 for a glitch outside the band or earlier than is served. The
+    certainty is 1 unless the glitch matches about as well at many other times.
     """
     first, last = np.rint(np.array(searched_times(template, noise)) * noise.rate)
     margin = int(np.ceil(glitches.half_duration * noise.rate))
     start, searched = int(first) - margin, int(last - first) + 1
     size = grid_size(max(searched, 2 * margin) + 2 * margin)
-    window = Zoom(noise.size, start, searched + 2 * margin)(
-        template.overwhitened(noise)
-    )
-    overwhitened = fft.fft(window, size) / np.float32(
-        np.sqrt(template.norm_squared(noise))
-    )
+    zoom = Zoom(noise.size, start, searched + 2 * margin)
+    overwhitened = fft.fft(zoom(template.overwhitened(noise)), size)
+    overwhitened /= np.sqrt(template.norm_squared(noise))
     spectra = glitches.spectra(size, noise.rate, noise.f_low)
 
-    places, matches = np.zeros((2, len(spectra)))
+    places, matches, cells = np.zeros((3, len(spectra)))
     for row in range(0, len(spectra), _ROWS_PER_BATCH):
         batch = slice(row, row + _ROWS_PER_BATCH)
-        series = fft.ifft(spectra[batch].conj() * overwhitened, overwrite_x=True)
-        places[batch], peaks = _peaks(abs(series[:, margin : margin + searched]))
-        matches[batch] = peaks * inverse_norms(spectra[batch], noise)
-    return (first + places) / noise.rate, np.minimum(matches, 1)
+        scales = inverse_norms(spectra[batch], noise).astype(np.float32)
+        unit = spectra[batch].conj() * scales[:, None]
+        series = fft.ifft(unit * overwhitened, overwrite_x=True)
+        heights = abs(series[:, margin : margin + searched])
+        places[batch], matches[batch] = _peaks(heights)
+        cells[batch] = _peak_widths(heights) * _bandwidths(unit, noise)
+    certainty = (_RESOLVED_CELLS / np.maximum(cells, _RESOLVED_CELLS)) ** 2
+    return (first + places) / noise.rate, np.minimum(matches, 1), certainty
 
 
 def searched_times(template: Template, noise: Noise) -> tuple[float, float]:
@@ -90,3 +95,19 @@ def _peaks(series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     before, at, after = np.take_along_axis(series, near, axis=1).astype(float).T
     shift = (after - before) / np.maximum(2 * (2 * at - before - after), 1e-300)
     return top + shift, np.where(inside, at + (after - before) * shift / 4, 0)
+
+
+def _peak_widths(series: np.ndarray) -> np.ndarray:
+    """Return over how many samples each row stays within about 15% of its peak."""
+    relative = series / np.maximum(series.max(axis=1, keepdims=True), 1e-30)
+    np.maximum(relative, 0.01, out=relative)  # Subnormal numbers are slow.
+    for _ in range(3):
+        relative *= relative
+    return relative.sum(axis=1)
+
+
+def _bandwidths(unit: np.ndarray, noise: Noise) -> np.ndarray:
+    """Return each whitened row's bandwidth in cycles a sample: 1 over its duration."""
+    size = unit.shape[1]
+    shares = np.square(abs(unit)) * noise.grid_weights(size)
+    return 1 / np.maximum(size * np.square(shares, dtype=float).sum(axis=1), 1)

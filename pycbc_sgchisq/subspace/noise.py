@@ -33,7 +33,10 @@ class Noise:
         usable = np.isfinite(in_band) & (in_band > 0)
         if not usable.any():
             raise InputError(f"the PSD has no positive value above {f_low:g} Hz")
-        floor = np.min(in_band, where=usable, initial=np.inf)
+        # Not the minimum, which may lie in the stop band of a low-pass filter.
+        stride = max(self.size // 1024, 1)
+        sampled = in_band[: self.size : stride][usable[: self.size : stride]]
+        floor = np.quantile(sampled if len(sampled) else in_band[usable], 0.25)
         #: 4 Δf / S is `scale` times `weights`, which fit single precision in any unit.
         self.scale = 4 * delta_f * self.size / float(floor)
         self.weights = np.zeros(max(len(psd), self.size), dtype=np.float32)

@@ -36,7 +36,7 @@ class Subspace:
 
     @classmethod
     def without(cls, gram: np.ndarray, overlaps: np.ndarray, phases: int) -> "Subspace":
-        """Take both phases of each signal out of vectors with scalar products `gram`."""
+        """Take both phases of each signal out of vectors with products `gram`."""
         covariance = gram - overlaps @ overlaps.conj().T
         values, vectors = np.linalg.eigh(covariance if phases == 2 else covariance.real)
         kept = values > _SINGULAR * gram.diagonal().real.max(initial=0)
