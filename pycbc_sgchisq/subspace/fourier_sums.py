@@ -48,8 +48,9 @@ class Zoom:
     """
 
     def __init__(self, size: int, start: int, length: int) -> None:
+        least = max(2 * length, _TAPS)
         self.stride = 1
-        while size % (2 * self.stride) == 0 and size >= 4 * length * self.stride:
+        while size % (2 * self.stride) == 0 and size >= 2 * least * self.stride:
             self.stride *= 2
         if self.stride < _TAPS:
             self.stride = 1  # The plain transform is as fast.
