@@ -4,6 +4,7 @@ import codecs
 import configparser
 import math
 import re
+import textwrap
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -26,18 +27,18 @@ _TYPOGRAPHY = str.maketrans(
 )
 
 
-def read_text(path: str | Path, what: str) -> str:
+def read_text(path: str | Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
     """Return a file's text with Unix line ends. `what` names it in errors."""
     try:
         with Path(path).open("rb") as file:
             raw = file.read(2**12)
             if raw.startswith(b"\x89HDF"):
                 raise InputError(f"{what} {path} is an HDF5 file; expected text")
-            raw += file.read(MAX_TEXT_BYTES)
+            raw += file.read(limit)
     except OSError as error:
         raise InputError(f"cannot read {what} {path}: {error.strerror}") from None
-    if len(raw) > MAX_TEXT_BYTES:
-        raise InputError(f"{what} {path} is over {MAX_TEXT_BYTES >> 20} MB")
+    if len(raw) > limit:
+        raise InputError(f"{what} {path} is over {limit >> 20} MB")
     text = _decode(raw)
     if "\0" in text:
         raise InputError(f"{what} {path} is a binary file; expected text")
@@ -71,7 +72,8 @@ def parse_ini(text: str, source: str) -> dict[str, dict[str, str]]:
     try:
         parser.read_string("\n".join(_tidy_lines(text, source)), source)
     except configparser.Error as error:
-        raise InputError(" ".join(str(error).split())) from None
+        # It may quote every line of a file that is no ini file at all.
+        raise InputError(textwrap.shorten(str(error)[:2000], 400)) from None
     return {
         name: {key: _unquote(value) for key, value in parser[name].items()}
         for name in parser.sections()
@@ -93,6 +95,8 @@ def _tidy_lines(text: str, source: str) -> Iterable[str]:
         if header := re.match(r"\s*\[([A-Za-z\s][^]]*)]\s*(#.*)?$", line):
             in_section = True
             yield f"[{' '.join(header[1].lower().split())}]"
+        elif in_section and re.match(r"[-+.]?\d[-+.,\deE\s]*$", line):
+            yield f" {line}"  # A row of a table that has lost its indent.
         elif in_section:
             yield line.strip() if is_key else line
         elif re.match(r"\s*[A-Za-z][\w-]*\s*=", line):

@@ -15,6 +15,7 @@ from pycbc_sgchisq.glitches.family import (
     read_number,
     with_defaults,
 )
+from pycbc_sgchisq.glitches.learned import LearnedGlitches
 from pycbc_sgchisq.glitches.log_normal import LogNormalBlips
 from pycbc_sgchisq.glitches.mixture import Mixture
 from pycbc_sgchisq.glitches.sine_gaussian import SineGaussians
@@ -23,6 +24,9 @@ FORMAT_VERSION = 1
 PRESETS = ("search", "paper", "blip")
 FAMILY_GROUP = "pycbc_sgchisq.families"
 MAX_DOF_LIMIT = 1000
+MAX_SECTIONS = 100
+# The largest learned family takes 1.5 MB, or 6 MB if it is saved as UTF-32.
+MAX_FILE_BYTES = 8 * 2**20
 
 # The defaults of a version-1 file. They stay as they are when a preset is retuned.
 BASIS_DEFAULTS = {
@@ -44,6 +48,7 @@ OVERRIDES = {
 _BUILT_IN: dict[str, type[GlitchFamily]] = {
     "sine-gaussian": SineGaussians,
     "log-normal": LogNormalBlips,
+    "learned": LearnedGlitches,
 }
 
 Sections = dict[str, dict[str, str]]
@@ -115,7 +120,7 @@ def load_preset(name: str) -> Settings:
 def load_family_file(path: str | Path) -> Settings:
     """Return the settings in a user's family file."""
     name = f"family file {path}"
-    sections = parse_ini(read_text(path, "family file"), name)
+    sections = parse_ini(read_text(path, "family file", MAX_FILE_BYTES), name)
     for section, options in sections.items():
         if "file" in options:
             other = Path(path).parent / options.pop("file")
@@ -126,7 +131,8 @@ def load_family_file(path: str | Path) -> Settings:
 def _section_from(path: Path, kind: str) -> dict[str, str]:
     """Return another file's keys, so that settings and caches are whole without it."""
     name = f"family file {path}"
-    sections = parse_settings(read_text(path, "family file"), name).sections
+    text = read_text(path, "family file", MAX_FILE_BYTES)
+    sections = parse_settings(text, name).sections
     found = [options for section, options in sections.items() if _kind(section) == kind]
     if len(found) != 1:
         raise InputError(f"{name} has {len(found)} [{kind}] sections; expected one")
@@ -153,6 +159,9 @@ def _checked(given: Sections, name: str) -> Settings:
                 "upgrade pycbc-sgchisq"
             )
         basis = with_defaults(given.get("basis", {}), BASIS_DEFAULTS)
+        if len(given) > MAX_SECTIONS:
+            where = ""
+            raise InputError(f"{len(given)} sections; the limit is {MAX_SECTIONS}")
         sections, families, shares = {"basis": basis}, [], []
         for section in (s for s in given if s != "basis"):
             where = f"[{section}]"
@@ -207,6 +216,11 @@ def _family_class(kind: str) -> type[GlitchFamily]:
         known = ", ".join([*_BUILT_IN, *plugins])
         raise InputError(f"unknown family {kind!r}; installed are {known}")
     try:
-        return plugins[kind].load()
+        family = plugins[kind].load()
     except (ImportError, AttributeError) as error:
         raise InputError(f"family {kind!r} cannot be loaded: {error}") from None
+    if not (isinstance(family, type) and issubclass(family, GlitchFamily)):
+        raise InputError(
+            f"family {kind!r} is {plugins[kind].value}, not a GlitchFamily"
+        )
+    return family
