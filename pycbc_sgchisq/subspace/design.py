@@ -26,7 +26,7 @@ _RAMP_BLOCK = 8
 class PlacedGlitches:
     """Unit glitches that trigger a template at t = 0: the rows of the matrix G."""
 
-    #: On a grid twice as long as the window, with the window's start as time 0.
+    #: On a grid that holds the window, with the window's start as time 0.
     spectra: np.ndarray
     start: int
     length: int
@@ -80,7 +80,8 @@ def place_glitches(
 
     start = int(np.floor((times[kept].min() - glitches.half_duration) * noise.rate))
     stop = int(np.ceil((times[kept].max() + glitches.half_duration) * noise.rate))
-    size = grid_size(2 * (stop - start))
+    # Twice the window makes the SVD exact. The χ² is exact whatever the SVD gives.
+    size = grid_size((stop - start) * (1 if settings.trim else 2))
     kept = kept[:: -(-len(kept) * size // MAX_MATRIX_SIZE)]
     rows = glitches.spectra(size, noise.rate, noise.f_low)[kept]
     scales = lags.inverse_norms(rows, noise)
@@ -117,9 +118,12 @@ def fit_basis(
     row_scales = np.sqrt(placed.weights / placed.residuals)
     products *= np.outer(row_scales, row_scales)
 
+    if settings.trim:
+        products = products.astype("c8" if settings.phases == 2 else "f4")
     count = len(products)
     most = min(settings.max_dof // settings.phases, count)
-    powers, left = linalg.eigh(products, subset_by_index=(count - most, count - 1))
+    leading = (count - most, count - 1)
+    powers, left = linalg.eigh(products, subset_by_index=leading, check_finite=False)
     powers, left = powers[::-1], left[:, ::-1]
     frobenius_cut = settings.svd_fraction * np.trace(products).real
     dimension = min(
@@ -136,10 +140,11 @@ def fit_basis(
 
 
 def _worth_keeping(times: np.ndarray, weights: np.ndarray, trim: float) -> np.ndarray:
-    """Drop the earliest glitches, up to the share `trim`: they lengthen vectors."""
-    order = np.argsort(times, kind="stable")
-    late_enough = order[np.cumsum(weights[order]) > trim * weights.sum()]
-    return np.sort(late_enough[weights[late_enough] > 0])
+    """Drop the earliest and the faintest glitches, each up to the share `trim`."""
+    kept = weights > 0
+    for order in np.argsort(times, kind="stable"), np.argsort(weights, kind="stable"):
+        kept[order] &= np.cumsum(weights[order]) > trim * weights.sum()
+    return np.flatnonzero(kept)
 
 
 def _delays(samples: np.ndarray, scales: np.ndarray, size: int) -> np.ndarray:
