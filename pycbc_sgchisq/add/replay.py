@@ -18,7 +18,6 @@ from pycbc_sgchisq.add.stored import (
     read_triggers,
 )
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.files.atomic import atomic_output
 from pycbc_sgchisq.subspace.fourier_sums import sums_at
 from pycbc_sgchisq.veto import SingleDetOSGChisq
 
@@ -47,13 +46,11 @@ def add_columns(opt: argparse.Namespace) -> None:
     """Write ``--output``: ``--trigger-file`` with the veto's columns."""
     triggers = read_triggers(opt)
     fft.from_cli(opt)
-    with atomic_output(opt.output) as scratch:
-        scratch.touch()  # An output that cannot be written fails before the work.
-        bank = _open_bank(opt)
-        templates = _rows_by_template(triggers, bank)
-        veto = SingleDetOSGChisq.from_cli(opt, bank, opt.chisq_bins)
-        columns = _compute(opt, veto, bank, templates, triggers) if templates else {}
-        copy_with_columns(opt, scratch, columns, veto.attributes)
+    bank = _open_bank(opt)
+    templates = _rows_by_template(triggers, bank)
+    veto = SingleDetOSGChisq.from_cli(opt, bank, opt.chisq_bins)
+    columns = _compute(opt, veto, bank, templates, triggers) if templates else {}
+    copy_with_columns(opt, columns, veto.attributes)
 
 
 def _open_bank(opt: argparse.Namespace) -> Any:

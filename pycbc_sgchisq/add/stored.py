@@ -2,15 +2,16 @@
 
 import argparse
 import logging
-import shutil
 from collections.abc import Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import h5py
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.atomic import buffered_output
 from pycbc_sgchisq.files.columns import write_columns
 
 logger = logging.getLogger("pycbc.sgchisq")
@@ -80,20 +81,24 @@ def _read_columns(detector: h5py.Group, path: str) -> dict[str, np.ndarray]:
 
 def copy_with_columns(
     opt: argparse.Namespace,
-    destination: Any,
     columns: Mapping[str, np.ndarray],
     attributes: Mapping[str, Any],
 ) -> None:
-    """Copy ``--trigger-file``, with these as the only columns and settings of ours."""
-    shutil.copyfile(opt.trigger_file, destination)
-    with h5py.File(destination, "r+") as file:
-        detector = file[opt.channel_name[:2]]
-        # All go, even those not made anew: the attributes describe one set of values.
-        old = [name for name in detector if name.startswith(_OUR_PREFIX)]
-        if old:
-            logger.warning("The copy does not keep the input's %s", ", ".join(old))
-        for name in old:
-            del detector[name]
-        for name in [name for name in detector.attrs if name.startswith(_OUR_PREFIX)]:
-            del detector.attrs[name]
-        write_columns(detector, columns, attributes)
+    """Copy ``--trigger-file`` to ``--output``, with these columns and settings."""
+    with buffered_output(opt.output) as buffer:
+        buffer.write(Path(opt.trigger_file).read_bytes())
+        with h5py.File(buffer, "r+") as file:
+            detector = file[opt.channel_name[:2]]
+            _drop_ours(detector)
+            write_columns(detector, columns, attributes)
+
+
+def _drop_ours(detector: h5py.Group) -> None:
+    """Drop even what is not made anew: the attributes describe one set of values."""
+    old = [name for name in detector if name.startswith(_OUR_PREFIX)]
+    if old:
+        logger.warning("The copy does not keep the input's %s", ", ".join(old))
+    for name in old:
+        del detector[name]
+    for name in [name for name in detector.attrs if name.startswith(_OUR_PREFIX)]:
+        del detector.attrs[name]

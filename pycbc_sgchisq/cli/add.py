@@ -13,6 +13,7 @@ from pycbc_sgchisq import __version__
 from pycbc_sgchisq.add.stock_parser import inspiral_parser
 from pycbc_sgchisq.cli.common import one_line_errors
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.atomic import check_output
 
 _REQUIRED = ("output", "bank_file", "low_frequency_cutoff")
 
@@ -66,10 +67,9 @@ def _flag(name: str) -> str:
 
 
 def _check_output(opt: argparse.Namespace) -> None:
-    """Refuse an output that is an input, under any name."""
+    """Refuse an output that cannot be written, or is an input under any name."""
     output = Path(opt.output)
-    if output.is_dir():
-        raise InputError(f"--output {output} is a folder")
+    check_output(output)
     if not output.exists():
         return
     for name, value in vars(opt).items():

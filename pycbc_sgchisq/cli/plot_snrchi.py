@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pycbc_sgchisq.cli.common import base_parser, one_line_errors
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.atomic import check_output
 from pycbc_sgchisq.ranking import RANKINGS, penalty_constants
 
 
@@ -68,6 +69,7 @@ def main(args: Sequence[str] | None = None) -> None:
     if not all(0 < value < float("inf") for value in opt.ranking_contours):
         command.error("--ranking-contours must be finite and above 0")
     with one_line_errors():
+        check_output(opt.output_file, opt.trigger_files)
         keywords = _ranking_keywords(opt.statistic_keywords)
 
         import pycbc

@@ -95,10 +95,12 @@ def test_template_fits_and_singles_with_exp_fit(folder):
     with h5py.File(folder / "singles.hdf") as file:
         rows, found = file["H1/trigger_id"][:], file["stat"][:]
     with h5py.File(folder / "smooth.hdf") as file:
-        slope = file["fit_coeff"][0]
-    # The smoothing gave every template one fit, so the statistic is linear in ours.
+        slopes = dict(zip(file["template_id"], file["fit_coeff"], strict=True))
     assert len(rows) == len(ranks)
-    assert np.ptp(found - slope * ranks[rows]) < 1e-3
+    # Above the threshold, a template's log noise rate is linear in our ranking.
+    for number, slope in slopes.items():
+        own = (triggers["template_id"][rows] == number) & (ranks[rows] > THRESHOLD)
+        assert np.ptp(found[own] - slope * ranks[rows][own]) < 1e-3
 
 
 def test_keep_loudest_ranks_in_memory_as_the_file_does(folder):
@@ -155,5 +157,8 @@ def test_result_page_tools(folder, tmp_path, monkeypatch, command):
     words = [word.replace("OUT", str(tmp_path / "out")) for word in command.split()]
     monkeypatch.chdir(folder)
     monkeypatch.setattr(sys, "argv", words)
-    runpy.run_path(str(BIN / words[0]), run_name="__main__")
+    try:
+        runpy.run_path(str(BIN / words[0]), run_name="__main__")
+    except SystemExit as end:
+        assert not end.code
     assert RANKING.encode() in next(tmp_path.glob("out.*")).read_bytes()
