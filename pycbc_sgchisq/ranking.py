@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 from pycbc_sgchisq.errors import InputError
 
 # The constants of `penalty`, by their names in --statistic-keywords.
-PENALTY_DEFAULTS = {"osg_offset": 0.5, "osg_mismatch": 0.008, "osg_scale": 1.0}
+PENALTY_DEFAULTS = {"osg_offset": 0.03, "osg_mismatch": 0.003, "osg_scale": 0.04}
 
 # Each χ² column, and the flag of pycbc_inspiral that writes it and its dof.
 FLAGS = {"osg_chisq": "--osg-chisq", "osg_joint_chisq": "--osg-chisq-joint"}
@@ -39,15 +39,17 @@ def penalty(
 ) -> NDArray[np.float64]:
     """Return the factor, 1 or more, by which a stock statistic is divided.
 
-    It grows once the χ² is more standard deviations above its mean than noise
-    (``osg_offset``) and the bank's mismatch (``osg_mismatch`` ρ²) account for.
+    It grows once the χ² is more standard deviations above its mean, for each
+    degree of freedom, than noise (``osg_offset``) and the bank's mismatch
+    (``osg_mismatch`` ρ²) account for. So it is strictest on the short templates
+    that look most like glitches, which have the fewest degrees of freedom.
 
-    >>> penalty([8, 8], [80, 0], [8, 0], osg_offset=3, osg_mismatch=0, osg_scale=1)
+    >>> penalty([8, 8], [584, 0], [8, 0], osg_offset=3, osg_mismatch=0, osg_scale=1)
     array([4., 1.])
     """
     given = penalty_constants(constants)
     snr, chisq, dof = (np.asarray(x, dtype=np.float64) for x in (snr, chisq, dof))
-    deviations = (chisq - dof) / np.sqrt(2 * np.maximum(dof, 1))
+    deviations = (chisq - dof) / np.sqrt(2 * np.maximum(dof, 1) ** 3)
     excess = deviations - given["osg_offset"] - given["osg_mismatch"] * snr**2
     return np.where(dof > 0, np.sqrt(1 + excess.clip(0) / given["osg_scale"]), 1.0)
 

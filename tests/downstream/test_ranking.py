@@ -80,14 +80,14 @@ def readers(columns, folder):
 
 @pytest.mark.parametrize("name", PENALISED)
 def test_penalty_divides_the_stock_ranking(columns, name):
-    a, b, k = 1.5, 0.02, 3.0
+    a, b, k = 0.1, 0.001, 0.3
     keywords = {"osg_offset": a, "osg_mismatch": b, "osg_scale": k, "q": 5}
     statistic = stat.Stat(name, **{f"sngl_ranking_{n}": x for n, x in keywords.items()})
     stock = rank(columns, name.removesuffix("_osg"), q=5)
     expected = []
     rows = (columns[n].tolist() for n in ("snr", "osg_chisq", "osg_chisq_dof"))
     for value, snr, chisq, dof in zip(stock.tolist(), *rows, strict=True):
-        excess = (chisq - dof) / math.sqrt(2 * dof) - a - b * snr**2 if dof else 0
+        excess = (chisq - dof) / math.sqrt(2 * dof) / dof - a - b * snr**2 if dof else 0
         expected.append(value / math.sqrt(1 + max(excess, 0) / k))
     assert 5 < np.count_nonzero(expected < stock) < ROWS - 5
     np.testing.assert_allclose(statistic.get_sngl_ranking(columns), expected, rtol=1e-6)
