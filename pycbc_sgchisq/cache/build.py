@@ -58,7 +58,7 @@ class Builder:
     def _anchor(self, row: int) -> Anchor:
         template = self._template(row)
         basis = design_basis(self.settings, template, self.noise, _SPARE_VECTORS)
-        return make_anchor(basis, template, self.noise)
+        return make_anchor(basis, template, self.noise, self.settings)
 
     def _loss(self, pair: tuple[int, int]) -> float:
         template = self._template(pair[0])

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycbc_sgchisq.glitches.paper_grid import chirp_mass
+from pycbc_sgchisq.glitches.paper_grid import chirp_mass, chirp_time
 from pycbc_sgchisq.glitches.settings import Settings
 from pycbc_sgchisq.subspace.basis import Basis
 from pycbc_sgchisq.subspace.fourier_sums import phasors
@@ -33,57 +33,56 @@ _KERNEL = (
 
 @dataclass(frozen=True, eq=False)
 class Anchor:
-    """A stored basis, with the template that it was built for."""
+    """A stored basis, with the track of the template that it was built for."""
 
     basis: Basis
-    masses: tuple[float, float]
-    #: The template's track: see `Template.track`.
     frequencies: np.ndarray
     times: np.ndarray
     power: np.ndarray
 
 
-def make_anchor(basis: Basis, template: Template, noise: Noise) -> Anchor:
+def make_anchor(
+    basis: Basis, template: Template, noise: Noise, settings: Settings
+) -> Anchor:
     """Return a template's own basis with its track."""
-    assert template.masses is not None
-    frequencies = np.geomspace(
-        *template.quantiles(noise, _TRACKED_SHARES), TRACK_POINTS
-    )
-    return Anchor(basis, template.masses, frequencies, *template.track(frequencies))
+    low, high = template.quantiles(noise, _TRACKED_SHARES)
+    frequencies = np.geomspace(low, high, TRACK_POINTS)
+    return Anchor(basis, frequencies, *_track(template, frequencies, settings))
 
 
 def transport(anchor: Anchor, template: Template, settings: Settings) -> Basis:
     """Return the anchor's basis with each glitch moved to its lag for `template`.
 
-    Time is warped, so that a short glitch keeps its shape. A phase factor in
-    frequency would move its low frequencies further than its high ones.
+    The time at which the anchor passes a frequency is sent to the template's. That
+    warp keeps a short glitch's shape, where a phase factor in frequency would move
+    its low frequencies further than its high ones.
     """
-    basis = anchor.basis
-    if not basis.dof:
-        return basis
-    if settings.lag == "measured" or template.masses is None:
-        return _along_track(anchor, template, settings.glitches.rate)
-    # Stretching time by the chirp mass maps the Newtonian surface onto itself,
-    # phases included.
-    ends = np.array([basis.start, basis.start + basis.length])
-    stretch = chirp_mass(*template.masses) / chirp_mass(*anchor.masses)
-    return _warped(basis, ends, ends * stretch, np.zeros(2))
-
-
-def _along_track(anchor: Anchor, template: Template, rate: int) -> Basis:
-    """Send the time at which the anchor passes a frequency to the template's."""
-    times, power = template.track(anchor.frequencies)
+    rate = settings.glitches.rate
+    times, power = _track(template, anchor.frequencies, settings)
     ratios = np.divide(power, anchor.power, where=anchor.power > 0, out=0 * power)
     # Where either waveform is absent or has stopped rising, the nearest delay holds.
     earliest_later = np.minimum.accumulate(anchor.times[::-1])[::-1]
     usable = (ratios > _ENDED * ratios.max()) & (anchor.times == earliest_later)
-    if not usable.any():
+    if not (usable.any() and anchor.basis.dof):
         return anchor.basis
-    old, new = anchor.times[usable] * rate, times[usable] * rate
+    old = anchor.times[usable] * rate
+    # A short segment folds a long template's early times.
+    period = rate / template.delta_f
+    new = old + (times[usable] * rate - old + period / 2) % period - period / 2
     steps = np.clip(np.diff(new), *np.outer(_STRETCH_LIMITS, np.diff(old)))
     steady = np.append(0, np.cumsum(steps))
     new = steady + np.median(new - steady)
     return _warped(anchor.basis, old, new, anchor.frequencies[usable] / rate)
+
+
+def _track(
+    template: Template, frequencies: np.ndarray, settings: Settings
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the track along which these settings place glitches."""
+    if settings.lag == "measured" or template.masses is None:
+        return template.track(frequencies)
+    lags = chirp_time(frequencies, chirp_mass(*template.masses))
+    return -lags, np.ones(len(frequencies))
 
 
 def _warped(
@@ -97,6 +96,7 @@ def _warped(
     turns = np.cumsum(
         np.interp(samples - 0.5, new, carrier) * np.diff(delays, prepend=delays[0])
     )
+    turns -= turns[-1]  # One-phase vectors keep their phase at the merger.
     places = np.rint((samples - delays - basis.start) * _FRACTIONS).astype(int)
     whole, fraction = np.divmod(places, _FRACTIONS)
     sources = whole + _TAPS[:, None]
