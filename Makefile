@@ -1,20 +1,40 @@
 PYTHON ?= python3
 VENV ?= .venv
+JOBS ?= 2
 
-.PHONY: demo test lint
+# The oldest and the newest PyCBC that setup.cfg declares, and what goes with each.
+PYCBC_VERSIONS = 2.8.7 2.11.0
+WITH_2.8.7 = 'numpy<2' 'setuptools<82'
+WITH_2.11.0 = 'numpy>=2'
+VERSION_TESTS = tests/hooks tests/downstream tests/inspiral tests/cli/test_check.py
+PACKAGING = setup.cfg pyproject.toml $(wildcard bin/*)
+
+.PHONY: demo test test-versions lint
+.PRECIOUS: .venv-pycbc-%/.installed
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/pycbc_sgchisq_demo --output-dir demo-output
 
 test: $(VENV)/.installed
-	$(VENV)/bin/pytest -n 2 --dist loadfile
+	$(VENV)/bin/pytest -n $(JOBS) --dist loadfile
+
+test-versions: $(PYCBC_VERSIONS:%=test-pycbc-%)
+
+test-pycbc-%: .venv-pycbc-%/.installed
+	$(<D)/bin/pycbc_sgchisq_check
+	$(<D)/bin/pytest -n $(JOBS) --dist loadfile $(VERSION_TESTS)
 
 lint: $(VENV)/.installed
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-$(VENV)/.installed: setup.cfg pyproject.toml $(wildcard bin/*)
+$(VENV)/.installed: $(PACKAGING)
 	$(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet --editable '.[test]'
+	touch $@
+
+.venv-pycbc-%/.installed: $(PACKAGING)
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/pip install --quiet --editable '.[test]' 'pycbc==$*' $(WITH_$*)
 	touch $@
