@@ -1,5 +1,6 @@
 """Output files that are complete or absent."""
 
+import io
 import os
 import uuid
 from collections.abc import Iterable, Iterator
@@ -18,6 +19,7 @@ def atomic_output(path: str | Path) -> Iterator[Path]:
     """
     # Resolved, so that a symbolic link is written through and not replaced.
     final = Path(path).resolve()
+    _require_plain_file(final, path)
     final.parent.mkdir(parents=True, exist_ok=True)
     scratch = final.with_name(f".{final.name[:100]}.{uuid.uuid4().hex[:8]}.part")
     try:
@@ -29,11 +31,37 @@ def atomic_output(path: str | Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
+@contextmanager
+def buffered_output(path: str | Path) -> Iterator[io.BytesIO]:
+    """Yield a file in memory that becomes `path` if the block succeeds.
+
+    This is for HDF5, whose library crashes the process when a disk fills up.
+    """
+    buffer = io.BytesIO()
+    yield buffer
+    try:
+        with atomic_output(path) as scratch:
+            scratch.write_bytes(buffer.getbuffer())
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+
+
 def check_output(path: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
     """Refuse now, before long work, an output that is an input or cannot be written."""
     final = Path(path).resolve()
     if any(name and Path(name).resolve() == final for name in inputs):
         raise InputError(f"the output {path} would replace an input")
+    _require_plain_file(final, path)
     folder = next(parent for parent in final.parents if parent.exists())
-    if final.is_dir() or not (folder.is_dir() and os.access(folder, os.W_OK)):
-        raise InputError(f"cannot write the file {path}")
+    if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
+        raise InputError(
+            f"cannot write the file {path}: no file can be made in {folder}"
+        )
+
+
+def _require_plain_file(final: Path, path: str | Path) -> None:
+    # Renaming onto a device or a pipe would destroy it.
+    if final.exists() and not final.is_file():
+        raise InputError(
+            f"cannot write the file {path}: it is a folder, pipe or device"
+        )

@@ -12,7 +12,7 @@ from pycbc_sgchisq.files.atomic import atomic_output
 
 
 def save_figure(figure: Any, path: str | Path, title: str, caption: str) -> None:
-    """Write a PNG or PDF atomically. Result pages paste the texts, so they are escaped."""
+    """Write a PNG or PDF atomically. The texts are escaped for result pages."""
     from pycbc.results import save_fig_with_metadata
 
     suffix = Path(path).suffix.lower()

@@ -7,7 +7,7 @@ from typing import Any
 
 import h5py
 
-from pycbc_sgchisq.files.atomic import atomic_output
+from pycbc_sgchisq.files.atomic import buffered_output
 from pycbc_sgchisq.files.columns import write_columns
 
 STOCK_COLUMNS = (  # noqa: SIM905 (one name a line would fill the page)
@@ -53,8 +53,17 @@ def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> Non
         )
         self.plugin_output = output  # Travels with a checkpoint.
 
+    def refuse_foreign_checkpoint(self: Any) -> None:
+        stored = getattr(self, "plugin_output", Output())
+        if stored is not output and repr(stored) != repr(output):
+            raise RuntimeError(
+                "the checkpoint was written with other veto options or versions, and "
+                "one column cannot hold both; delete it, or run as before"
+            )
+
     @functools.wraps(stock_add)
     def add_template_events(self: Any, columns: Any, vectors: Any) -> Any:
+        refuse_foreign_checkpoint(self)
         named = dict(zip(columns, vectors, strict=True))
         for name, vector in list(named.items()):
             if isinstance(vector, WithColumns):
@@ -63,18 +72,18 @@ def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> Non
 
     @functools.wraps(stock_write)
     def write_to_hdf(self: Any, outname: str) -> None:
-        wanted = output if output.columns else getattr(self, "plugin_output", output)
-        if not wanted.columns:
+        refuse_foreign_checkpoint(self)
+        if not output.columns:
             stock_write(self, outname)
             return
-        with atomic_output(outname) as scratch:
-            stock_write(self, str(scratch))  # Sorts self.events in place.
-            names = wanted.columns if len(self.events) else []
-            with h5py.File(scratch, "r+") as file:
+        with buffered_output(outname) as buffer:
+            stock_write(self, buffer)  # Sorts self.events in place.
+            names = output.columns if len(self.events) else []
+            with h5py.File(buffer, "r+") as file:
                 write_columns(
                     file[self.opt.channel_name[:2]],
                     {name: self.events[name] for name in names},
-                    wanted.attributes,
+                    output.attributes,
                 )
 
     manager.__init__ = init

@@ -51,6 +51,12 @@ def read_triggers(path):
         return {k: v[:] for k, v in detector.items() if isinstance(v, h5py.Dataset)}
 
 
+def read_attributes(path):
+    with h5py.File(path) as file:
+        (detector,) = file.values()
+        return dict(detector.attrs)
+
+
 def write_bank(path, templates, **columns):
     """Write (mass1, mass2[, spin1z, spin2z]) rows, and any other columns."""
     rows = np.array([(*row, 0, 0)[:4] for row in templates], dtype=float)
