@@ -7,6 +7,8 @@ from pycbc_sgchisq import options
 from pycbc_sgchisq.banks import any_template, read_bank
 from pycbc_sgchisq.bases import BankBases
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.atomic import check_output
+from pycbc_sgchisq.files.text import parse_numbers
 from pycbc_sgchisq.ranking import RANKINGS
 
 
@@ -75,6 +77,23 @@ def verify(opt: argparse.Namespace) -> None:
         BankBases(opt, any_template())
     else:
         BankBases(opt, read_bank(opt.bank_file, opt.approximant).table)
+    _verify_band(opt)
+    if getattr(opt, "output", None):
+        inputs = (opt.bank_file, opt.osg_chisq_cache, opt.osg_chisq_family_file)
+        check_output(opt.output, inputs)
+
+
+def _verify_band(opt: argparse.Namespace) -> None:
+    text = options.given(opt, "f0-range")
+    if text is None:
+        return
+    low, high = parse_numbers(text, "f0-range", count=2)
+    nyquist = (getattr(opt, "sample_rate", None) or math.inf) / 2
+    if high <= opt.low_frequency_cutoff or low >= nyquist:
+        raise InputError(
+            f"--osg-chisq-f0-range {text} lies outside the job's band, "
+            f"{opt.low_frequency_cutoff:g} to {nyquist:g} Hz"
+        )
 
 
 def _verify_ranking(opt: argparse.Namespace) -> None:
@@ -105,7 +124,7 @@ def _verify_stock_options(opt: argparse.Namespace) -> None:
             "--osg-chisq cannot run with --downsample-factor: it needs the SNR of "
             "the whole band"
         )
-    if not (opt.low_frequency_cutoff or 0) > 0:
+    if not 0 < (opt.low_frequency_cutoff or 0) < math.inf:
         raise InputError("--osg-chisq needs a positive --low-frequency-cutoff")
     if opt.osg_chisq_joint and str(opt.chisq_bins) == "0":
         raise InputError("--osg-chisq-joint needs --chisq-bins")

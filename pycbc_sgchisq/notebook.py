@@ -78,22 +78,28 @@ def osg_chisq(
         argparse.Namespace(
             osg_chisq_preset=preset,
             osg_chisq_family_file=family_file,
-            osg_chisq_f0_range=None if f0_range is None else list(f0_range),
-            osg_chisq_q_range=None if q_range is None else list(q_range),
+            osg_chisq_f0_range=_listed(f0_range),
+            osg_chisq_q_range=_listed(q_range),
             osg_chisq_svd_fraction=svd_fraction,
             osg_chisq_max_dof=max_dof,
         )
     )
-    if not low_frequency_cutoff > 0:
+    if not 0 < low_frequency_cutoff < np.inf:
         raise InputError(
             f"low_frequency_cutoff is {low_frequency_cutoff}; expected > 0"
         )
     if masses is None and hasattr(template, "params"):
         masses = float(template.params.mass1), float(template.params.mass2)
+    if masses is not None and not (
+        np.shape(masses) == (2,) and all(0 < mass < np.inf for mass in masses)
+    ):
+        raise InputError(f"masses is {masses}; expected two positive numbers")
     template, data = (_as_spectrum(series) for series in (template, data))
     delta_f = _common_step(delta_f, template=template, data=data, psd=psd)
     strain = np.array(_array(data), dtype=complex)
     density = _on_bins(np.real(_array(psd)).astype(float), len(strain))
+    if not (density[max(int(low_frequency_cutoff / delta_f), 1) : -1] >= 0).all():
+        raise InputError("the PSD is negative or NaN in the band")
     noise = Noise(density, delta_f, low_frequency_cutoff, settings.glitches.rate)
 
     counted = noise.weights[: len(strain)] > 0
@@ -124,6 +130,10 @@ def osg_chisq(
     sums = sums_at(shape.conj() * overwhitened, 0, noise.samples, indices.ravel())
     chisq, dof = projector.chisq(segment, indices.ravel(), sums)
     return chisq.reshape(indices.shape), dof
+
+
+def _listed(limits: Any) -> Any:
+    return None if limits is None else np.ravel(limits).tolist()
 
 
 def _as_spectrum(series: Any) -> Any:

@@ -46,7 +46,9 @@ def select(expression: str, table: Any) -> np.ndarray:
             mask = np.asarray(
                 _value(ast.parse(expression.strip(), mode="eval").body, table)
             )
-    except (SyntaxError, RecursionError, MemoryError):
+    except InputError:
+        raise
+    except (SyntaxError, RecursionError, MemoryError, OverflowError, ValueError):
         raise InputError(f"{expression[:200]!r} is not an expression") from None
     except TypeError:
         raise InputError(
@@ -84,7 +86,11 @@ def _value(node: ast.expr, table: Any) -> Any:
 def _is_function(name: str, arguments: list[ast.expr]) -> bool:
     function = getattr(np, name, None)
     # A further argument would be taken as the place to write the result.
-    return isinstance(function, np.ufunc) and function.nin == len(arguments)
+    return (
+        isinstance(function, np.ufunc)
+        and (function.nin, function.nout) == (len(arguments), 1)
+        and function.signature is None  # Not a product over the whole bank.
+    )
 
 
 def _column(name: str, table: Any) -> Any:
@@ -96,4 +102,7 @@ def _column(name: str, table: Any) -> Any:
         column = np.asarray(getattr(table, name))
     except (AttributeError, ValueError):
         raise InputError(f"the bank has no parameter {name!r}") from None
+    if name == "template_duration" and len(column) and not column.any():
+        # A job fills this column only as it goes, long after the region is applied.
+        raise InputError("the bank file stores no template_duration")
     return column.astype(str) if column.dtype.kind in "SO" else column

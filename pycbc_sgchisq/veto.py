@@ -166,7 +166,7 @@ class SingleDetOSGChisq:
         return current[2]
 
     def _kept_with(self, owner: Any, make: Callable[[], Derived]) -> Derived:
-        """Return what is derived from `owner`; it is dropped before the id is reused."""
+        """Return what is derived from `owner`, kept only while its id is its own."""
         key = id(owner)
         if key not in self._derived:
             self._derived[key] = make()
