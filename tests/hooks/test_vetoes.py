@@ -1,0 +1,124 @@
+"""The hook serves any veto, only in pycbc_inspiral, and never breaks PyCBC."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from support.jobs import gaussian_job
+from support.programs import as_arguments, inspiral, read_attributes, run, write_bank
+from support.recording import install_vetoes
+from support.start_up import with_start_up
+
+TOY_VETOES = """
+import numpy as np
+
+class Toy:
+    returns = {"toy_power": np.float32}
+
+    @staticmethod
+    def insert_option_group(parser):
+        parser.add_argument("--toy-power", type=float)
+
+    @classmethod
+    def from_cli(cls, opt, bank, chisq_bins):
+        toy = cls()
+        toy.do, toy.power = opt.toy_power is not None, opt.toy_power
+        toy.attributes = {"toy_power": opt.toy_power}
+        return toy
+
+    def values(self, stilde, template, psd, snrv, norm, chisq, dof, indices):
+        return abs(snrv * norm) ** self.power
+
+class Thief(Toy):
+    returns = {"chisq": np.float32}
+
+class Twin(Toy):
+    returns = {"twin": np.float32}
+"""
+BREAKAGES = {
+    "our package fails to import": """
+import sys
+sys.modules["pycbc_sgchisq.hooks.after_import"] = None
+""",
+    "PyCBC has changed": """
+from pycbc.vetoes.sgchisq import SingleDetSGChisq as host
+values = host.values
+host.values = lambda *args: values(*args)
+""",
+}
+REQUIRED = {
+    "pycbc_inspiral_skymax": "--sky-maximization-method hom",
+    "pycbc_multi_inspiral": """
+        --output x --instruments H1 --bank-file x --low-frequency-cutoff 20""",
+    "pycbc_live": """
+        --bank-file x --analysis-chunk 8 --channel-name H1:X --psd-samples 1
+        --psd-segment-length 1 --output-path x --ifar-double-followup-threshold 1
+        --pvalue-combination-livetime 1 --ifar-upload-threshold 1
+        --ranking-statistic quadsum --sngl-ranking snr --src-class-mchirp-to-delta 1
+        --src-class-eff-to-lum-distance 1 --src-class-lum-distance-to-delta 1 1""",
+}
+# pycbc_live imports MPI, but does not use it before it has parsed its options.
+NO_MPI = "import sys, types\nsys.modules['mpi4py'] = types.SimpleNamespace(MPI=None)\n"
+
+
+@pytest.fixture
+def job(tmp_path):
+    bank = write_bank(tmp_path / "bank.hdf", [(36, 32), (50, 40)])
+    return gaussian_job(64) | {"bank-file": bank, "snr-threshold": 3.5}
+
+
+@pytest.mark.parametrize("ours", [True, None])
+def test_a_second_veto_runs_and_faulty_ones_are_passed_over(job, tmp_path, ours):
+    (tmp_path / "toys.py").write_text(TOY_VETOES)
+    env = install_vetoes(
+        tmp_path,
+        toy="toys:Toy",
+        thief="toys:Thief",
+        twin="toys:Twin",
+        lost="absent:Veto",
+    )
+    flags = {"toy-power": 3, "osg-chisq": ours, "multiprocessing-nprocesses": 2}
+    triggers = inspiral(tmp_path / "triggers.hdf", job | flags, env=env)
+    np.testing.assert_allclose(triggers["toy_power"], triggers["snr"] ** 3, rtol=1e-5)
+    assert read_attributes(tmp_path / "triggers.hdf")["toy_power"] == 3
+    assert ("osg_chisq" in triggers) == bool(ours)
+    assert "twin" not in triggers
+    assert not np.allclose(triggers["chisq"], triggers["toy_power"])
+
+
+@pytest.mark.parametrize("breakage", BREAKAGES)
+def test_without_the_hook_stock_runs_and_our_flags_fail(job, tmp_path, breakage):
+    env, output = with_start_up(tmp_path, BREAKAGES[breakage]), tmp_path / "out.hdf"
+    arguments = [*as_arguments(job), "--output", output, "--osg-chisq"]
+    refused = run("pycbc_inspiral", *arguments, env=env, check=False)
+    assert refused.returncode == 2
+    assert "unrecognized arguments: --osg-chisq" in refused.stderr
+    assert "cannot attach" in refused.stderr or "pycbc-sgchisq is off" in refused.stderr
+    assert len(inspiral(output, job, env=env)["snr"])
+
+
+@pytest.mark.parametrize("program", REQUIRED)
+def test_other_searches_reject_our_flags(tmp_path, program):
+    arguments = [*REQUIRED[program].split(), "--osg-chisq"]
+    env = with_start_up(tmp_path, NO_MPI)
+    result = run(program, *arguments, env=env, cwd=tmp_path, check=False)
+    assert result.returncode == 2
+    assert result.stderr.endswith("unrecognized arguments: --osg-chisq\n")
+
+
+def test_other_programs_meet_unpatched_classes_and_none_of_our_numerics():
+    script = """
+import argparse, sys
+import pycbc.waveform
+from pycbc.events import EventManager
+from pycbc.vetoes.sgchisq import SingleDetSGChisq as host
+
+host.insert_option_group(argparse.ArgumentParser())
+assert hasattr(host.insert_option_group, "__wrapped__")
+for method in (host.values, host.from_cli, EventManager.write_to_hdf):
+    assert not hasattr(method, "__wrapped__"), method
+assert "pycbc_sgchisq.subspace" not in sys.modules
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
