@@ -127,11 +127,7 @@ def read_anchors(header: Header, rows: Iterable[int]) -> dict[int, Anchor]:
             basis = Basis(
                 vectors.reshape(shape), int(entry["start"]), header.settings.phases
             )
-            anchors[row] = Anchor(
-                basis,
-                (entry["mass1"], entry["mass2"]),
-                *(entry[name] for name in _TRACK),
-            )
+            anchors[row] = Anchor(basis, *(entry[name] for name in _TRACK))
     return anchors
 
 
