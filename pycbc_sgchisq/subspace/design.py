@@ -9,7 +9,7 @@ from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.glitches.settings import Settings
 from pycbc_sgchisq.subspace import lags
 from pycbc_sgchisq.subspace.basis import Basis
-from pycbc_sgchisq.subspace.fourier_sums import Zoom, phasors
+from pycbc_sgchisq.subspace.fourier_sums import Zoom, ramps
 from pycbc_sgchisq.subspace.noise import Noise, gram_matrix, grid_size
 from pycbc_sgchisq.subspace.template import Template
 
@@ -19,7 +19,6 @@ MAX_MATRIX_SIZE = 50_000_000
 # Single precision cannot resolve less than these shares of a row, or of the top σ².
 _SMALLEST_RESIDUAL = 1e-3
 _SMALLEST_EIGENVALUE = 1e-5
-_RAMP_BLOCK = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +86,8 @@ def place_glitches(
     scales = lags.inverse_norms(rows, noise)
     if not scales.any():
         return None
-    spectra = _delays(times[kept] * noise.rate - start, scales, size)
+    spectra = ramps((start - times[kept] * noise.rate) / size, size)
+    rows *= scales[:, None].astype(np.float32)
     spectra *= rows
 
     window = Zoom(noise.size, start, stop - start)(template.overwhitened(noise))
@@ -145,15 +145,6 @@ def _worth_keeping(times: np.ndarray, weights: np.ndarray, trim: float) -> np.nd
     for order in np.argsort(times, kind="stable"), np.argsort(weights, kind="stable"):
         kept[order] &= np.cumsum(weights[order]) > trim * weights.sum()
     return np.flatnonzero(kept)
-
-
-def _delays(samples: np.ndarray, scales: np.ndarray, size: int) -> np.ndarray:
-    """Return scale · exp(-2πi f t) for each row, as products of two short tables."""
-    block = max(n for n in (_RAMP_BLOCK, 64) if size % n == 0)
-    turns = -samples[:, None] / size
-    fine = phasors(turns * np.arange(block)) * scales[:, None].astype(np.float32)
-    coarse = phasors(turns * np.arange(0, size, block))
-    return (coarse[:, :, None] * fine[:, None, :]).reshape(len(samples), size)
 
 
 def _trimmed(basis: Basis, powers: np.ndarray, trim: float) -> Basis:

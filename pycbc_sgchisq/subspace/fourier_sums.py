@@ -7,6 +7,7 @@ from scipy import fft, special
 _TAPS = 8
 _SHAPE = 18.6
 _BLOCK = 256
+_RAMP_BLOCK = 64
 _POINTS_PER_BATCH = 128
 
 
@@ -16,6 +17,17 @@ def phasors(turns: np.ndarray) -> np.ndarray:
     result = np.empty(angles.shape, dtype=np.complex64)
     result.real, result.imag = np.cos(angles), np.sin(angles)
     return result
+
+
+def ramps(steps: np.ndarray, count: int) -> np.ndarray:
+    """Return exp(2πi step k) for k below `count`, with a row for each step.
+
+    Two short tables and their products cost much less than the sines would.
+    """
+    fine = phasors(np.outer(steps, np.arange(_RAMP_BLOCK)))
+    coarse = phasors(np.outer(steps, np.arange(0, count, _RAMP_BLOCK)))
+    rows = (coarse[:, :, None] * fine[:, None, :]).reshape(len(steps), -1)
+    return np.ascontiguousarray(rows[:, :count])
 
 
 def sums_at(
@@ -62,13 +74,16 @@ class Zoom:
         offsets = np.arange(self.stride) / self.stride - self.taps[:, None]
         bump = special.i0(_SHAPE * np.sqrt(1 - (2 * offsets / _TAPS) ** 2))
         centring = phasors(offsets * (start + length // 2) / self.coarse)
-        self.kernel = (bump * np.exp(-_SHAPE) * centring).astype(np.complex64)
+        kernel = (bump * np.exp(-_SHAPE) * centring).T
+        # As a real matrix on (re, im) pairs: BLAS is a third faster at this shape.
+        pairs = np.stack([kernel, 1j * kernel], axis=1).reshape(-1, _TAPS)
+        self.kernel = np.ascontiguousarray(pairs, dtype=np.complex64).view(np.float32)
         from_centre = (np.arange(length) - length // 2) / self.coarse
         root = np.sqrt(_SHAPE**2 - (np.pi * _TAPS * from_centre) ** 2)
         self.correction = (2 * root * np.exp(_SHAPE - root) / _TAPS).astype(np.float32)
 
     def __call__(self, spectrum: np.ndarray, part: slice | None = None) -> np.ndarray:
-        """Transform `spectrum`, or only the bins in `part` of it."""
+        """Transform a single-precision `spectrum`, or only the bins in `part` of it."""
         first = 0
         if part is not None:
             first, last = part.start // self.stride, -(-part.stop // self.stride)
@@ -79,7 +94,8 @@ class Zoom:
         if self.stride == 1:
             grid = np.pad(spectrum, (first, self.coarse - first - len(spectrum)))
             return fft.ifft(grid, norm="forward", overwrite_x=True)[self.samples]
-        smoothed = self.kernel @ spectrum.reshape(-1, self.stride).T
+        blocks = spectrum.view(np.float32).reshape(-1, 2 * self.stride)
+        smoothed = (blocks @ self.kernel).view(np.complex64).T
         grid = np.zeros(self.coarse + _TAPS, dtype=np.complex64)
         for shift, row in enumerate(smoothed, first):
             grid[shift : shift + len(row)] += row

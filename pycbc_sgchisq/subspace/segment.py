@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from pycbc_sgchisq.subspace.fourier_sums import phasors
+from pycbc_sgchisq.subspace.fourier_sums import ramps
 from pycbc_sgchisq.subspace.noise import Noise
 
 
@@ -61,6 +61,6 @@ class Segment:
             spectrum = self.spectrum(noise.size)
             if offset:
                 step = offset / noise.samples / noise.size
-                spectrum *= phasors(np.arange(noise.size) * step)
+                spectrum *= ramps(np.array([step]), noise.size)[0]
             self._series[offset] = fft.ifft(spectrum, norm="forward", overwrite_x=True)
         return self._series[offset]
