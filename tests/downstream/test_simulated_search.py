@@ -97,7 +97,8 @@ def test_template_fits_and_singles_with_exp_fit(folder):
     with h5py.File(folder / "smooth.hdf") as file:
         slopes = dict(zip(file["template_id"], file["fit_coeff"], strict=True))
     assert len(rows) == len(ranks)
-    # Above the threshold, a template's log noise rate is linear in our ranking.
+    # Less the signal rate, ρ⁻⁴, what is left of the log is linear in our ranking.
+    found = found + 4 * np.log(triggers["snr"][rows])
     for number, slope in slopes.items():
         own = (triggers["template_id"][rows] == number) & (ranks[rows] > THRESHOLD)
         assert np.ptp(found[own] - slope * ranks[rows][own]) < 1e-3
@@ -105,7 +106,7 @@ def test_template_fits_and_singles_with_exp_fit(folder):
 
 def test_keep_loudest_ranks_in_memory_as_the_file_does(folder):
     keep = {"keep-loudest-interval": 8, "keep-loudest-num": 2}
-    options = job(folder, "heavy.hdf") | keep | {"keep-loudest-stat": RANKING}
+    options = job(folder, "heavy.hdf") | keep | {"keep-loudest-stat": "osg_snr"}
     kept = inspiral(folder / "kept.hdf", options)
     every = read_triggers(folder / "3.hdf")
     intervals = (every["end_time"] - FAKE_START) // 8
@@ -117,7 +118,8 @@ def test_keep_loudest_ranks_in_memory_as_the_file_does(folder):
         ]
         return sorted(every["end_time"][rows])
 
-    assert sorted(kept["end_time"]) == loudest(RANKING) != loudest("newsnr_sgveto")
+    # The penalty leaves plain noise almost alone, so only osg_snr reorders it.
+    assert sorted(kept["end_time"]) == loudest("osg_snr") != loudest("snr")
 
 
 @pytest.mark.parametrize(
