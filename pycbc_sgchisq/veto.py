@@ -22,8 +22,11 @@ from pycbc_sgchisq.threads import one_blas_thread
 logger = logging.getLogger("pycbc.vetoes.osg_chisq")
 
 COLUMNS_FORMAT_VERSION = 1
-_COLUMNS = {"osg_chisq": np.float32, "osg_chisq_dof": np.int32}
-_JOINT_COLUMNS = {"osg_joint_chisq": np.float32, "osg_joint_chisq_dof": np.int32}
+_COLUMNS: dict[str, type] = {"osg_chisq": np.float32, "osg_chisq_dof": np.int32}
+_JOINT_COLUMNS: dict[str, type] = {
+    "osg_joint_chisq": np.float32,
+    "osg_joint_chisq_dof": np.int32,
+}
 
 Derived = TypeVar("Derived")
 

@@ -125,11 +125,13 @@ def test_exact_at_the_edges(bench, preset, index):
 
 def test_a_glitch_at_one_end_does_not_wrap_to_the_other():
     bench, index = Bench((14, 12)), 100
-    data = bench.noise(6) + bench.glitch(index - 800, snr=30, f0=40, q=10)
+    pair = [bench.glitch(index - lag, snr=100, f0=45, q=10) for lag in (420, 480)]
+    # The matched filter itself wraps, so the two are mixed to give it nothing.
+    first, second = (bench.arguments(glitch, [index])[3] for glitch in pair)
+    data = pair[0] - pair[1] * first / second
     periodic, _ = bench.expected(data, [index])
-    along_template = reference.snr(bench.space, bench.h, data, [index]) ** 2
-    # The matched filter itself wraps, so the glitch's share of the SNR remains.
-    assert bench.columns(data, [index])["osg_chisq"] < 0.3 * periodic + along_template
+    assert periodic > 100
+    assert bench.columns(data, [index])["osg_chisq"] < 0.01 * periodic
 
 
 @pytest.mark.parametrize("preset", PRESETS)

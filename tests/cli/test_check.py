@@ -2,12 +2,13 @@ import pytest
 
 from pycbc_sgchisq.cli import check
 from pycbc_sgchisq.subspace.projection import Projector
+from support.doc_blocks import block
 from support.programs import run
 from support.start_up import with_start_up
 
 
 def test_passes_here():
-    report = run("pycbc_sgchisq_check").stdout
+    report = run(block("search.md", "Check an installation").strip()).stdout
     assert "Hook: attached" in report
     assert "FFT back end: " in report
     assert "FAILED" not in report

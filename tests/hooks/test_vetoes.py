@@ -7,7 +7,14 @@ import numpy as np
 import pytest
 
 from support.jobs import gaussian_job
-from support.programs import as_arguments, inspiral, read_attributes, run, write_bank
+from support.programs import (
+    as_arguments,
+    inspiral,
+    read_attributes,
+    read_triggers,
+    run,
+    write_bank,
+)
 from support.recording import install_vetoes
 from support.start_up import with_start_up
 
@@ -106,6 +113,22 @@ def test_other_searches_reject_our_flags(tmp_path, program):
     result = run(program, *arguments, env=env, cwd=tmp_path, check=False)
     assert result.returncode == 2
     assert result.stderr.endswith("unrecognized arguments: --osg-chisq\n")
+
+
+def test_skymax_still_runs(job, tmp_path):
+    in_plane = {name: [0.1] for name in ("spin1x", "spin1y", "spin2x", "spin2y")}
+    write_bank(job["bank-file"], [(36, 32)], inclination=[0.5], **in_plane)
+    job |= {
+        "approximant": "IMRPhenomPv2",
+        "sky-maximization-method": "precessing",
+        "cluster-function": None,
+        "cluster-method": "window",
+        "output": tmp_path / "triggers.hdf",
+    }
+    run("pycbc_inspiral_skymax", *as_arguments(job))
+    triggers = read_triggers(job["output"])
+    assert len(triggers["u_vals"])
+    assert "osg_chisq" not in triggers
 
 
 def test_other_programs_meet_unpatched_classes_and_none_of_our_numerics():

@@ -4,6 +4,7 @@ import gzip
 import re
 
 import numpy as np
+import pycbc
 import pytest
 
 from support.injections import injection_options
@@ -169,6 +170,11 @@ def test_values_are_exact_for_an_xml_bank_and_filtered_strain(tmp_path):
     (tmp_path / "bank.xml").write_bytes(b"\n".join(lines))
     ours = JOINT | {"bank-file": "bank.xml", "osg-chisq-region": "mtotal > 12"}
     audited_job(tmp_path, gw150914_job("H1") | FRAME_OPTIONS | ours, most_calls=3)
+
+
+@pytest.mark.skipif(not pycbc.HAVE_MKL, reason="Intel's MKL is not installed")
+def test_values_are_exact_on_mkl(job_files):
+    audited_job(job_files, BASE | JOINT | {"processing-scheme": "mkl"}, most_calls=3)
 
 
 def test_every_option_is_classified():
