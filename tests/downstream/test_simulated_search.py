@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from pycbc.events.ranking import get_sngls_ranking_from_trigs as rank
 
+import pycbc_sgchisq
 from support.jobs import FAKE_START, gaussian_job
 from support.programs import (
     BIN,
@@ -17,6 +18,8 @@ from support.programs import (
     run,
     write_bank,
 )
+
+pycbc_sgchisq.register()  # This module imports only pycbc.events.
 
 RANKING = "newsnr_sgveto_osg"
 STATISTIC = f"--sngl-ranking {RANKING} --statistic-keywords sngl_ranking_osg_offset:0"
