@@ -151,5 +151,10 @@ def _trimmed(basis: Basis, powers: np.ndarray, trim: float) -> Basis:
     """Cut off both ends, where a small share of the vectors' energy lies."""
     energy = np.square(abs(basis.vectors), dtype=float)
     total = np.cumsum((powers / energy.sum(axis=1)) @ energy)
-    first, last = np.searchsorted(total, total[-1] * np.array([trim / 8, 1 - trim / 8]))
-    return basis.cropped(basis.start + int(first), basis.start + int(last) + 1)
+    # Fractional ends, so that rounding cannot move the cut by a whole sample.
+    edges = np.arange(basis.length + 1)
+    shares = total[-1] * np.array([trim / 8, 1 - trim / 8])
+    first, last = np.interp(shares, np.append(0, total), edges)
+    window = np.diff(edges.clip(first, last)).astype(np.float32)
+    faded = Basis(basis.vectors * window, basis.start, basis.phases)
+    return faded.cropped(basis.start + int(first), basis.start + int(np.ceil(last)))
