@@ -1,8 +1,5 @@
 """The only code that patches PyCBC, one seam in each module."""
 
-from pycbc_sgchisq.hooks.after_import import after_import
-from pycbc_sgchisq.hooks.import_end import when_import_ends
-
 # The PyCBC module, and our module whose ``attach(module)`` patches it.
 SEAMS = {
     "pycbc.events.ranking": "pycbc_sgchisq.hooks.rankings",
@@ -19,6 +16,10 @@ def register() -> None:
     ``import pycbc.waveform`` does this by itself. Scripts that import only
     ``pycbc.events`` must call it.
     """
+    # Not at the top: this module runs before start.py can contain a failure.
+    from pycbc_sgchisq.hooks.after_import import after_import
+    from pycbc_sgchisq.hooks.import_end import when_import_ends
+
     for target, seam in SEAMS.items():
         after_import(target, seam)
         when_import_ends(target, register)
