@@ -4,7 +4,8 @@ JOBS ?= 2
 
 # The oldest and the newest PyCBC that setup.cfg declares, and what goes with each.
 PYCBC_VERSIONS = 2.8.7 2.11.0
-WITH_2.8.7 = 'numpy<2' 'setuptools<82'
+# PyCBC 2.8.7 imports pkg_resources, which later setuptools warn of and then drop.
+WITH_2.8.7 = 'numpy<2' 'setuptools<80'
 WITH_2.11.0 = 'numpy>=2'
 VERSION_TESTS = tests/hooks tests/downstream tests/inspiral tests/cli/test_check.py
 PACKAGING = setup.cfg pyproject.toml $(wildcard bin/*)

@@ -169,7 +169,12 @@ def test_values_are_exact_for_an_xml_bank_and_filtered_strain(tmp_path):
     del lines[stream + 1 : end - 4]
     (tmp_path / "bank.xml").write_bytes(b"\n".join(lines))
     ours = JOINT | {"bank-file": "bank.xml", "osg-chisq-region": "mtotal > 12"}
-    audited_job(tmp_path, gw150914_job("H1") | FRAME_OPTIONS | ours, most_calls=3)
+    # With a low-pass filter, the stock SNR is sane only for templates that end below
+    # it and a PSD that is not truncated.
+    job = gw150914_job("H1") | FRAME_OPTIONS | {"approximant": "SPAtmplt"}
+    job |= {"psd-inverse-length": None}
+    triggers = audited_job(tmp_path, job | ours, most_calls=3)
+    assert triggers["snr"].max() < 20
 
 
 @pytest.mark.skipif(not pycbc.HAVE_MKL, reason="Intel's MKL is not installed")
