@@ -166,7 +166,7 @@ def test_values_are_exact_for_an_xml_bank_and_filtered_strain(tmp_path):
         i for i, x in enumerate(lines) if b"<Stream" in x and b"sngl_inspiral" in x
     )
     end = next(i for i in range(stream, len(lines)) if b"</Stream" in lines[i])
-    del lines[stream + 1 : end - 4]
+    del lines[stream + 1 : end - 3]  # The last three templates end at 512 Hz.
     (tmp_path / "bank.xml").write_bytes(b"\n".join(lines))
     ours = JOINT | {"bank-file": "bank.xml", "osg-chisq-region": "mtotal > 12"}
     # With a low-pass filter, the stock SNR is sane only for templates that end below
