@@ -18,8 +18,6 @@ def register() -> None:
     """
     # Not at the top: this module runs before start.py can contain a failure.
     from pycbc_sgchisq.hooks.after_import import after_import
-    from pycbc_sgchisq.hooks.import_end import when_import_ends
 
     for target, seam in SEAMS.items():
         after_import(target, seam)
-        when_import_ends(target, register)
