@@ -91,7 +91,7 @@ def _draw_chisq(axes: Any, found: Measurement) -> None:
     axes.plot(found.times, found.reduced_chisqs, color=_GLITCH)
     axes.plot(0, chisq / dof, "ko", markersize=4)
     axes.set(yscale="log", ylabel="χ² / dof")
-    axes.legend(loc="upper left", frameon=False, fontsize=9)
+    axes.legend(loc="upper left", fontsize=9)
     bottom, top = axes.get_ylim()
     _plain_log_ticks(axes, (1, 3) if top < 300 * bottom else (1,))
 

@@ -17,13 +17,14 @@ from pycbc_sgchisq.glitches.learned import (
 )
 from pycbc_sgchisq.glitches.log_normal import log_normal
 
-#: Seconds of data for one glitch, and how far from their middle wavelets are sought.
+#: Seconds of data for one glitch, and how far from their middle it may reach.
 DURATION = 4
 REACH = 1.0
 #: Gaussian noise alone passes this about once in a hundred glitches.
 WAVELET_SNR = 5.5
 
 _NEGLIGIBLE_POWER = 2e-3
+_MOST_WITH_NEIGHBOURS = 3 * MAX_WAVELETS
 _GBW_LIMITS = (0.3, 3000.0)
 _GBW_STEPS = 9
 _WIDEST = 0.25
@@ -51,21 +52,28 @@ def band_frequencies(f_low: float, f_high: float) -> np.ndarray:
 
 
 def fit_wavelets(recording: Recording) -> np.ndarray | None:
-    """Return the glitch's wavelets, aligned and scaled, or None if none stands out."""
+    """Return the glitch's wavelets, aligned and scaled, or None if none stands out.
+
+    Neighbours beyond `REACH` are fitted too, and then dropped. Left in the data, a
+    loud one would be learned through the tails of long wavelets.
+    """
     grid = _Grid(recording)
-    places = np.zeros((0, 3))
+    places, own = np.zeros((0, 3)), np.zeros(0, dtype=bool)
     residual, power = recording.spectrum, 0.0
-    while len(places) < MAX_WAVELETS:
+    while own.sum() < MAX_WAVELETS and len(places) < _MOST_WITH_NEIGHBOURS:
         place, gain = _refined(grid.best(residual), residual, recording)
         if gain < max(WAVELET_SNR**2, _NEGLIGIBLE_POWER * power):
             break
         places = np.vstack([places, place])
-        amplitudes, fitted = _joint_fit(places, recording)
-        residual, power = recording.spectrum - fitted, np.vdot(fitted, fitted).real
-    if not len(places):
+        own = abs(places[:, 0]) <= REACH
+        amplitudes, parts = _joint_fit(places, recording)
+        residual = recording.spectrum - parts.sum(axis=0)
+        power = float(np.linalg.norm(parts[own].sum(axis=0)) ** 2)
+    if not own.any():
         return None
-    sizes = abs(amplitudes) / abs(amplitudes).max()
-    return _aligned(np.column_stack([places, sizes, np.angle(amplitudes)]), recording)
+    sizes, phases = abs(amplitudes[own]), np.angle(amplitudes[own])
+    wavelets = np.column_stack([places[own], sizes / sizes.max(), phases])
+    return _aligned(wavelets, recording)
 
 
 def _f0_limits(recording: Recording) -> tuple[float, float]:
@@ -104,14 +112,12 @@ class _Grid:
         rows = rows[kept] / norms[kept, None]
         self.rows = np.where(rows > 1e-9, rows, 0).astype(np.float32)
         self.size = fft.next_fast_len(len(recording.frequencies))
-        times = fft.fftfreq(self.size) * DURATION
-        self.searched = np.flatnonzero(abs(times) <= REACH)
-        self.times = times[self.searched]
+        self.times = fft.fftfreq(self.size) * DURATION
 
     def best(self, residual: np.ndarray) -> np.ndarray:
         """Return the time, f0 and gbw with the highest SNR."""
         series = fft.ifft(self.rows * residual.astype(np.complex64), self.size)
-        snrs = abs(series[:, self.searched])
+        snrs = abs(series)
         row, column = np.unravel_index(snrs.argmax(), snrs.shape)
         return np.array([self.times[column], self.f0[row], self.gbw[row]])
 
@@ -137,7 +143,7 @@ def _refined(
 
     def loss(steps: np.ndarray) -> float:
         place = moved(steps)
-        if abs(place[0]) > REACH or not _allowed(place[1], place[2], recording):
+        if not _allowed(place[1], place[2], recording):
             return 0.0
         rows, _ = _unit_rows(place[None], recording)
         return -float(abs(np.vdot(rows[0], residual)) ** 2)
@@ -155,11 +161,11 @@ def _refined(
 def _joint_fit(
     places: np.ndarray, recording: Recording
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the wavelets' complex amplitudes in strain, and their whitened sum."""
+    """Return the wavelets' complex amplitudes in strain, and their whitened spectra."""
     rows, norms = _unit_rows(places, recording)
     gram = rows.conj() @ rows.T + _RIDGE * np.eye(len(rows))
     amplitudes = np.linalg.solve(gram, rows.conj() @ recording.spectrum)
-    return amplitudes / norms, amplitudes @ rows
+    return amplitudes / norms, amplitudes[:, None] * rows
 
 
 def _aligned(wavelets: np.ndarray, recording: Recording) -> np.ndarray:
