@@ -1,13 +1,12 @@
-"""Set a job up as pycbc_inspiral does, and run the veto on its stored triggers."""
+"""Run the veto on a job's stored triggers."""
 
 import argparse
 import logging
 from typing import Any
 
 import numpy as np
-import pycbc.inject
 import pycbc.opt
-from pycbc import DYN_RANGE_FAC, fft, psd, scheme, strain, waveform
+from pycbc import fft, psd, scheme, strain
 from pycbc.filter import get_cutoff_indices
 from scipy.fft import ifft
 
@@ -18,6 +17,11 @@ from pycbc_sgchisq.add.stored import (
     read_triggers,
 )
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.stock_job.inputs import (
+    conditioned_strain,
+    open_bank,
+    overwhitened_segments,
+)
 from pycbc_sgchisq.subspace.fourier_sums import sums_at
 from pycbc_sgchisq.veto import SingleDetOSGChisq
 
@@ -46,35 +50,11 @@ def add_columns(opt: argparse.Namespace) -> None:
     """Write ``--output``: ``--trigger-file`` with the veto's columns."""
     triggers = read_triggers(opt)
     fft.from_cli(opt)
-    bank = _open_bank(opt)
+    bank = open_bank(opt)
     templates = _rows_by_template(triggers, bank)
     veto = SingleDetOSGChisq.from_cli(opt, bank, opt.chisq_bins)
     columns = _compute(opt, veto, bank, templates, triggers) if templates else {}
     copy_with_columns(opt, columns, veto.attributes)
-
-
-def _open_bank(opt: argparse.Namespace) -> Any:
-    """Open the whole bank: a job's thinning only drops templates with no triggers."""
-    compressed = opt.use_compressed_waveforms
-    cutoff = None if opt.enable_bank_start_frequency else opt.low_frequency_cutoff
-    try:
-        return waveform.FilterBank(
-            opt.bank_file,
-            int(opt.segment_length * opt.sample_rate) // 2 + 1,
-            1 / opt.segment_length,
-            np.complex64,
-            approximant=opt.approximant,
-            phase_order=opt.order,
-            taper=opt.taper_template,
-            low_frequency_cutoff=cutoff,
-            max_template_length=opt.max_template_length,
-            enable_compressed_waveforms=compressed,
-            waveform_decompression_method=(
-                opt.waveform_decompression_method if compressed else None
-            ),
-        )
-    except (OSError, KeyError, ValueError) as error:
-        raise InputError(f"cannot read --bank-file {opt.bank_file}: {error}") from None
 
 
 def _rows_by_template(triggers: StoredTriggers, bank: Any) -> dict[int, np.ndarray]:
@@ -101,9 +81,9 @@ def _compute(
     columns = {
         name: np.zeros(len(triggers.snr), dtype) for name, dtype in veto.returns.items()
     }
-    data = _conditioned_strain(opt)
+    data = conditioned_strain(opt)
     with scheme.from_cli(opt):
-        segments = _overwhitened_segments(opt, data)
+        segments = overwhitened_segments(opt, data)
         owners, indices = _locate(triggers, segments, opt)
         veto.prepare(segments)
         for count, (place, template_rows) in enumerate(templates.items(), 1):
@@ -124,37 +104,6 @@ def _compute(
                 for name, column in (values or {}).items():
                     columns[name][rows] = column
     return columns
-
-
-def _conditioned_strain(opt: argparse.Namespace) -> Any:
-    try:
-        rejector = pycbc.inject.InjFilterRejector.from_cli(opt)
-        return strain.from_cli(
-            opt, dyn_range_fac=DYN_RANGE_FAC, inj_filter_rejector=rejector
-        )
-    except (OSError, RuntimeError, ValueError) as error:  # LAL raises the second.
-        source = f" from {' '.join(opt.frame_files)}" if opt.frame_files else ""
-        raise InputError(
-            f"cannot read and condition {opt.channel_name}{source}: {error}"
-        ) from None
-
-
-def _overwhitened_segments(opt: argparse.Namespace, data: Any) -> list[Any]:
-    layout = strain.StrainSegments.from_cli(opt, data)
-    segments = layout.fourier_segments()
-    psd.associate_psds_to_segments(
-        opt,
-        segments,
-        data,
-        layout.freq_len,
-        layout.delta_f,
-        opt.low_frequency_cutoff,
-        dyn_range_factor=DYN_RANGE_FAC,
-        precision="single",
-    )
-    for segment in segments:
-        segment /= segment.psd
-    return segments
 
 
 def _locate(

@@ -9,31 +9,18 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pycbc_sgchisq import __version__
-from pycbc_sgchisq.add.stock_parser import inspiral_parser
 from pycbc_sgchisq.cli.common import one_line_errors
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.files.atomic import check_output
+from pycbc_sgchisq.stock_job.parser import parser_with_stock_options
 
 _REQUIRED = ("output", "bank_file", "low_frequency_cutoff")
 
 
 def parser() -> argparse.ArgumentParser:
     """Return pycbc_inspiral's parser with ``--trigger-file``. This imports PyCBC."""
-    stock = inspiral_parser()
-    if "--osg-chisq" not in stock._option_string_actions:  # The hook is off.
-        from pycbc_sgchisq.veto import SingleDetOSGChisq
-
-        SingleDetOSGChisq.insert_option_group(stock)
-    parser = argparse.ArgumentParser(
-        usage="%(prog)s <pycbc_inspiral's options> --trigger-file IN --output OUT",
-        description=__doc__,
-        parents=[stock],
-        add_help=False,
-        conflict_handler="resolve",
-    )
-    parser.add_argument(
-        "--version", action="version", version=f"pycbc-sgchisq {__version__}"
+    parser = parser_with_stock_options(
+        "%(prog)s <pycbc_inspiral's options> --trigger-file IN --output OUT", __doc__
     )
     parser.add_argument(
         "--trigger-file", required=True, help="What the job wrote. It is only read."

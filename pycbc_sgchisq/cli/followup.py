@@ -8,11 +8,11 @@ import argparse
 import logging
 from pathlib import Path
 
-from pycbc_sgchisq import __version__, job_options
-from pycbc_sgchisq.add.stock_parser import inspiral_parser
+from pycbc_sgchisq import job_options
 from pycbc_sgchisq.cli.common import one_line_errors
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.files.atomic import check_output
+from pycbc_sgchisq.stock_job.parser import parser_with_stock_options
 
 logger = logging.getLogger("pycbc.sgchisq")
 
@@ -31,20 +31,11 @@ _SEGMENT_DEFAULTS = {"segment_start_pad": 4, "segment_end_pad": 2}
 
 def parser() -> argparse.ArgumentParser:
     """Return pycbc_inspiral's parser with the candidate's options."""
-    stock = inspiral_parser()
-    if "--osg-chisq" not in stock._option_string_actions:  # The hook is off.
-        job_options.insert_option_group(stock)
-    parser = argparse.ArgumentParser(
-        usage="%(prog)s <strain and PSD options> --low-frequency-cutoff HZ --time GPS "
+    parser = parser_with_stock_options(
+        "%(prog)s <strain and PSD options> --low-frequency-cutoff HZ --time GPS "
         "(--mass1 M --mass2 M | --trigger-file FILE --bank-file FILE) "
         "--output-file FIGURE",
-        description=__doc__,
-        parents=[stock],
-        add_help=False,
-        conflict_handler="resolve",
-    )
-    parser.add_argument(
-        "--version", action="version", version=f"pycbc-sgchisq {__version__}"
+        __doc__,
     )
     add = parser.add_argument_group("The candidate").add_argument
     add("--output-file", "--output", metavar="FIGURE", help="A .png or .pdf.")

@@ -10,8 +10,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pycbc_sgchisq.add.replay import _open_bank
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.stock_job.inputs import open_bank
 
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
 # A merged trigger file may be far larger than memory.
@@ -43,7 +43,7 @@ def from_parameters(opt: argparse.Namespace) -> Candidate:
         with h5py.File(job.bank_file, "w") as file:
             file.update({name: [getattr(opt, name) or 0.0] for name in PARAMETERS})
             file.attrs["parameters"] = PARAMETERS
-        bank = _open_bank(job)
+        bank = open_bank(job)
         return Candidate(_generate(bank, 0), bank.table, opt.time, opt.window, {})
 
 
@@ -66,7 +66,7 @@ def from_trigger_file(opt: argparse.Namespace) -> Candidate:
     except (OSError, KeyError) as error:
         raise InputError(f"cannot read --trigger-file {path}: {error}") from None
 
-    bank = _open_bank(opt)
+    bank = open_bank(opt)
     if "approximant" not in bank.table.fieldnames:
         raise InputError(f"{opt.bank_file} names no approximant; give --approximant")
     keys = bank.table[key] if key == "template_hash" else np.arange(len(bank))

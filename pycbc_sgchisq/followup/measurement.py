@@ -10,10 +10,10 @@ from pycbc.vetoes.chisq import SingleDetPowerChisq
 from scipy import fft
 
 from pycbc_sgchisq import job_options
-from pycbc_sgchisq.add.replay import _conditioned_strain, _overwhitened_segments
 from pycbc_sgchisq.bases import BankBases
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.followup.candidate import Candidate
+from pycbc_sgchisq.stock_job.inputs import conditioned_strain, overwhitened_segments
 from pycbc_sgchisq.subspace.fourier_sums import phasors
 from pycbc_sgchisq.subspace.noise import Noise
 from pycbc_sgchisq.subspace.projection import Projector
@@ -123,9 +123,9 @@ def _bases(
 
 
 def _segments(opt: argparse.Namespace) -> list[Any]:
-    strain = _conditioned_strain(opt)
+    strain = conditioned_strain(opt)
     try:
-        return _overwhitened_segments(opt, strain)
+        return overwhitened_segments(opt, strain)
     except (ValueError, RuntimeError, IndexError) as error:
         raise InputError(f"cannot make the segments and their PSDs: {error}") from None
 

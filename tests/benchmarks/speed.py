@@ -1,13 +1,15 @@
 """The figures of docs/performance.md, as ratios within one run.
 
-python tests/benchmarks/speed.py FOLDER [cache] [job] [glitch] [extras] [scaling]
+python tests/benchmarks/speed.py FOLDER [cache] [job] [glitch] [extras] [scaling] [add]
 """
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from production import bank_rows, build_cache, job, probe_job, run_job, write_bank
+from production import bank_rows, build_cache, job, measure, probe_job, run_job
+
+from support.programs import BIN, as_arguments, read_triggers, write_bank
 
 TEMPLATES = 300
 REPEATS = 3
@@ -96,6 +98,23 @@ def scaling(folder, cached):
         print(f"{label}: {run_job(job(folder, 40, segments)).megabytes:.0f} MB")
 
 
+def add(folder, cached):
+    job_options = job(folder, TEMPLATES) | cached
+    for threshold in 5.5, 4:
+        options = job_options | {"snr-threshold": threshold}
+        rerun = run_job(options)
+        files = {"trigger-file": options["output"], "output": folder / "added.hdf"}
+        added = measure(BIN / "pycbc_sgchisq_add", *as_arguments(options | files))
+        before, after = map(read_triggers, files.values())
+        tested = before["osg_chisq_dof"] > 0
+        ratios = after["osg_chisq"][tested] / before["osg_chisq"][tested]
+        print(
+            f"Add, {len(tested)} triggers above SNR {threshold}: {added.cpu:.0f} s "
+            f"against {rerun.cpu:.0f} s, {added.cpu / rerun.cpu:.2f}x; "
+            f"values within {abs(ratios - 1).max():.0e}"
+        )
+
+
 def main():
     parts = {
         "cache": cache,
@@ -103,6 +122,7 @@ def main():
         "glitch": glitch,
         "extras": extras,
         "scaling": scaling,
+        "add": add,
     }
     folder = Path(sys.argv[1]).resolve()
     folder.mkdir(parents=True, exist_ok=True)

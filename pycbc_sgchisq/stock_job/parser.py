@@ -9,10 +9,33 @@ import sysconfig
 from pathlib import Path
 from typing import Any
 
+from pycbc_sgchisq import __version__
 from pycbc_sgchisq.errors import InputError
 
 
-def inspiral_parser() -> argparse.ArgumentParser:
+def parser_with_stock_options(
+    usage: str, description: str | None
+) -> argparse.ArgumentParser:
+    """Return a parser that takes every option of pycbc_inspiral, and ours."""
+    stock = _inspiral_parser()
+    if "--osg-chisq" not in stock._option_string_actions:  # The hook is off.
+        from pycbc_sgchisq.job_options import insert_option_group
+
+        insert_option_group(stock)
+    parser = argparse.ArgumentParser(
+        usage=usage,
+        description=description,
+        parents=[stock],
+        add_help=False,
+        conflict_handler="resolve",
+    )
+    parser.add_argument(
+        "--version", action="version", version=f"pycbc-sgchisq {__version__}"
+    )
+    return parser
+
+
+def _inspiral_parser() -> argparse.ArgumentParser:
     """Return the script's parser, by running the script up to its ``parse_args``.
 
     Half of its options belong to no option group, and exist only in the script.

@@ -1,0 +1,1 @@
+"""A pycbc_inspiral job's options and data, for commands that revisit one."""
