@@ -1,8 +1,6 @@
 """Real glitches from files: fits of the blip model, and whitened snippets."""
 
-import csv
 import hashlib
-import re
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,8 +9,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.table import fold, read_table
 from pycbc_sgchisq.files.text import parse_numbers, read_text
-from pycbc_sgchisq.study.section import fold
 from pycbc_sgchisq.study.sources import Blip, Snippet
 
 FIT_LIMITS = {"f0": (1, 4096), "gbw": (0.01, 100), "phase": (-7, 7), "snr": (0, 1e5)}
@@ -32,41 +30,11 @@ class Row(NamedTuple):
 
 def read_fits(path: Path) -> list[Row]:
     """Read a CSV with columns f0, gbw, phase, snr, and optionally ifo and label."""
-    lines = read_text(path, "glitch fits").split("\n")
-    start, delimiter, names = _find_header(lines, path)
-    rows = []
-    reader = csv.reader(lines[start:], delimiter=delimiter, skipinitialspace=True)
-    try:
-        for cells in reader:
-            cells = [cell.strip() for cell in cells]
-            if not any(cells) or cells[0].startswith("#"):
-                continue
-            where = f"{path}, line {start + reader.line_num}"
-            if len(cells) < len(names) or any(cells[len(names) :]):
-                raise InputError(
-                    f"{where}: expected {len(names)} cells, found {len(cells)}"
-                )
-            if list(map(fold, cells[: len(names)])) != names:  # Joined files repeat it.
-                rows.append(_fit(dict(zip(names, cells, strict=False)), where))
-    except csv.Error as error:
-        raise InputError(f"{path}, line {start + reader.line_num}: {error}") from None
-    return rows
-
-
-def _find_header(lines: list[str], path: Path) -> tuple[int, str, list[str]]:
-    """Return the header's line number, its delimiter and its column names."""
-    for number, line in enumerate(lines[:100], 1):
-        for delimiter in ",;\t| ":
-            cells = re.split(f"[{delimiter}]" if delimiter != " " else " +", line)
-            names = [fold(cell.strip("#\"' ")) for cell in cells]
-            if FIT_LIMITS.keys() <= set(names):
-                for name in (*FIT_LIMITS, "ifo", "label"):
-                    if names.count(name) > 1:
-                        raise InputError(f"{path}: two columns are called {name}")
-                while not names[-1]:
-                    names.pop()
-                return number, delimiter, names
-    raise InputError(f"{path}: found no header with columns {', '.join(FIT_LIMITS)}")
+    text = read_text(path, "glitch fits")
+    rows = read_table(text, str(path), FIT_LIMITS, unique=("ifo", "label"))
+    if rows is None:
+        raise InputError(f"{path}: found no header with {', '.join(FIT_LIMITS)}")
+    return [_fit(cells, where) for where, cells in rows]
 
 
 def _fit(cells: dict[str, str], where: str) -> Row:
@@ -74,6 +42,8 @@ def _fit(cells: dict[str, str], where: str) -> Row:
         raise InputError(f"{where}: a row of totals is not a glitch; remove it")
     values = {}
     for name, (low, high) in FIT_LIMITS.items():
+        if name not in cells:
+            raise InputError(f"{where}: the header has no column {name}")
         if "(" in cells[name]:
             raise InputError(f"{where}, {name}: write a minus sign, not brackets")
         (values[name],) = parse_numbers(cells[name], f"{where}, {name}", count=1)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.table import fold
 from pycbc_sgchisq.files.text import parse_ini, read_text
 from pycbc_sgchisq.study import rankings
 from pycbc_sgchisq.study.inspiral import Search, read_search
@@ -16,7 +17,7 @@ from pycbc_sgchisq.study.populations import (
     read_glitches,
     read_signals,
 )
-from pycbc_sgchisq.study.section import Section, fold
+from pycbc_sgchisq.study.section import Section
 
 #: The name of the search when there is no [inspiral-NAME] section.
 ONLY_SEARCH = "search"

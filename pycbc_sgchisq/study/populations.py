@@ -10,9 +10,10 @@ import numpy as np
 from pycbc.waveform import fd_approximants
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.table import fold
 from pycbc_sgchisq.study.catalogs import read_fits, read_snippets
 from pycbc_sgchisq.study.noise import Noise
-from pycbc_sgchisq.study.section import Range, Section, fold
+from pycbc_sgchisq.study.section import Range, Section
 from pycbc_sgchisq.study.sources import Event, Merger, SineGaussian, spin_axes
 
 MAX_EVENTS = 10**6

@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.table import fold
 from pycbc_sgchisq.files.text import parse_numbers
 
 Range = tuple[float, float]
@@ -90,12 +91,3 @@ class Section:
                 key, f"expected {limits[0]:.10g} to {limits[1]:.10g}, found {text}"
             )
         return numbers
-
-
-def fold(name: str) -> str:
-    """Return `name` without the differences that people do not mean.
-
-    >>> fold(" Blip_Low Frequency")
-    'blip-low-frequency'
-    """
-    return re.sub(r"[_\s]+", "-", name.strip().lower())

@@ -95,7 +95,7 @@ def test_fits_read_the_same_however_they_were_saved(tmp_path, saved):
         (FITS.replace("19.3", "nan"), "line 3, snr"),
         (FITS.replace("-0.4", "(0.4)"), "line 2, phase: write a minus sign"),
         (FITS + "Total,,227.1,7.8,4,54.4", "line 6: a row of totals"),
-        (FITS.replace("gbw", "width"), "no header with columns"),
+        (FITS.replace("gbw", "width"), "the header has no column gbw"),
     ],
 )
 def test_doubtful_fits_are_refused(tmp_path, text, message):

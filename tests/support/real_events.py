@@ -1,0 +1,128 @@
+"""Real mergers and real noise through pycbc_inspiral, ranked with and without us."""
+
+import math
+
+import h5py
+import numpy as np
+from pycbc.conversions import mchirp_from_mass1_mass2
+from pycbc.events.ranking import get_sngls_ranking_from_trigs
+from pycbc.frame import read_frame
+from pycbc.types import TimeSeries, load_timeseries
+
+import pycbc_sgchisq
+from support.jobs import NITZ, SEARCH
+from support.programs import data, inspiral, write_bank
+
+STOCK, OURS = "newsnr_sgveto", "newsnr_sgveto_osg"
+PRODUCTION_BINS = (
+    "0.72*get_freq('fSEOBNRv4Peak',"
+    "params.mass1,params.mass2,params.spin1z,params.spin2z)**0.7"
+)
+# File, and time of the merger, for what is not in events/.
+OTHER_STRAIN = {
+    ("GW150914", "H1"): ("H-H1_LOSC_4_V2-1126259446-32.gwf", 1126259462.42),
+    ("GW150914", "L1"): ("L-L1_LOSC_4_V2-1126259446-32.gwf", 1126259462.42),
+    ("GW151226", "H1"): ("H-H1_LOSC_4_V2-1135136334-32.hdf5", 1135136350.65),
+    ("GW151226", "L1"): ("L-L1_LOSC_4_V2-1135136334-32.hdf5", 1135136350.65),
+    ("GW170814", "L1"): ("L-L1_GWOSC_16KHZ_R1-1186741846-32.hdf5", 1186741861.53),
+}
+# Detector-frame chirp masses of the mergers at or below the edge of heavy-bbh.hdf.
+LIGHT = {"GW151226": 9.7, "GW191103": 10.0, "GW191204": 9.7, "GW190512": 18.6}
+PARAMETERS = ["mass1", "mass2", "spin1z", "spin2z"]
+
+
+def recordings():
+    """Return (event, detector) for every stretch of LIGO strain with a merger."""
+    found = list(OTHER_STRAIN)
+    for path in data("events").glob("*.hdf"):
+        with h5py.File(path) as file:
+            found += [(path.stem, ifo) for ifo in file if ifo != "V1"]
+    return sorted(found)
+
+
+def read_recording(event, ifo):
+    """Return the usable strain, and the merger's time."""
+    if (event, ifo) not in OTHER_STRAIN:
+        path = data(f"events/{event}.hdf")
+        with h5py.File(path) as file:
+            good = [file[ifo].attrs[key] for key in ("good_start", "good_end")]
+            merger = file.attrs["event_gps"]
+        strain = load_timeseries(str(path), group=ifo).astype(np.float64)
+        return strain.time_slice(math.ceil(good[0]), int(good[1]), "nearest"), merger
+    name, merger = OTHER_STRAIN[event, ifo]
+    path = data(f"strain/{name}")
+    if path.suffix == ".gwf":
+        return read_frame(str(path), f"{ifo}:LOSC-STRAIN"), merger
+    with h5py.File(path) as file:
+        samples = file["strain/Strain"]
+        start, step = samples.attrs["Xstart"], samples.attrs["Xspacing"]
+        return TimeSeries(samples[:], step, epoch=int(start)), merger
+
+
+def write_bank_for(events, path):
+    """Write heavy-bbh.hdf, and for a light merger 3-OGC's 200 nearest in chirp mass."""
+    with h5py.File(data("banks/heavy-bbh.hdf")) as bank:
+        rows = np.array([bank[name][:] for name in PARAMETERS])
+    for mchirp in {LIGHT.get(event.partition("_")[0]) for event in events} - {None}:
+        with h5py.File(data("banks/3ogc-bbh.hdf")) as bank:
+            more = np.array([bank[name][:] for name in PARAMETERS])
+        nearest = np.argsort(abs(mchirp_from_mass1_mass2(*more[:2]) - mchirp))[:200]
+        rows = np.hstack([rows, more[:, nearest]])
+    return write_bank(path, np.unique(rows.T, axis=0))
+
+
+def search(event, ifo, folder, changes):
+    """Return the triggers, with both ranks and their time after the merger."""
+    strain, merger = read_recording(event, ifo)
+    start, end = round(float(strain.start_time)), round(float(strain.end_time))
+    with h5py.File(folder / "strain.hdf", "w") as store:
+        store[f"{ifo}:STRAIN/0"] = strain.numpy()
+        store[f"{ifo}:STRAIN/segments/start"] = [start]
+        store[f"{ifo}:STRAIN/segments/end"] = [end]
+    psd_length = 4 if end - start > 40 else 2
+    options = (SEARCH | NITZ) | {
+        "hdf-store": folder / "strain.hdf",
+        "channel-name": f"{ifo}:STRAIN",
+        "gps-start-time": start + 1,
+        "gps-end-time": end - 1,
+        "pad-data": 1,
+        "sample-rate": min(2048, int(strain.sample_rate)),
+        "segment-length": 16,
+        "segment-start-pad": 7,
+        "segment-end-pad": 2,
+        "psd-estimation": "median",
+        "psd-segment-length": psd_length,
+        "psd-segment-stride": psd_length / 2,
+        "psd-inverse-length": psd_length,
+        "bank-file": write_bank_for([event], folder / "bank.hdf"),
+        "snr-threshold": 5,
+        "chisq-bins": PRODUCTION_BINS,
+        "osg-chisq": True,
+    }
+    triggers = inspiral(folder / "triggers.hdf", options | changes)
+    if not triggers:
+        return dict.fromkeys(["after", "snr", "end_time", STOCK, OURS], np.zeros(0))
+    pycbc_sgchisq.register()
+    ranks = {
+        name: get_sngls_ranking_from_trigs(triggers, name) for name in (STOCK, OURS)
+    }
+    return triggers | ranks | {"after": triggers["end_time"] - merger}
+
+
+def best(triggers, chosen):
+    """Return the highest SNR, stock rank and rank of ours among `chosen` triggers."""
+    return [float(triggers[key][chosen].max(initial=0)) for key in ("snr", STOCK, OURS)]
+
+
+def merger_ranks(triggers):
+    return best(triggers, abs(triggers["after"]) < 0.2)
+
+
+def background(triggers):
+    """Yield the time and `best` of each cluster of triggers away from the merger."""
+    left = abs(triggers["after"]) > 1
+    while left.any():
+        time = triggers["end_time"][left][triggers["snr"][left].argmax()]
+        cluster = left & (abs(triggers["end_time"] - time) < 2)
+        yield time, *best(triggers, cluster)
+        left &= ~cluster
