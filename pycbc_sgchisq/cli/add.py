@@ -9,7 +9,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from pycbc_sgchisq.cli.common import one_line_errors
+from pycbc_sgchisq.cli.common import flag_of, one_line_errors
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.files.atomic import check_output
 from pycbc_sgchisq.stock_job.parser import parser_with_stock_options
@@ -37,7 +37,7 @@ def main(args: Sequence[str] | None = None) -> None:
         )
         for name in _REQUIRED:
             if getattr(opt, name) is None:
-                command.error(f"{_flag(name)} is required")
+                command.error(f"{flag_of(name)} is required")
         _check_output(opt)
 
         import pycbc
@@ -47,10 +47,6 @@ def main(args: Sequence[str] | None = None) -> None:
         verify_options(opt, command)
         pycbc.init_logging(opt.verbose)
         add_columns(opt)
-
-
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
 
 
 def _check_output(opt: argparse.Namespace) -> None:
@@ -63,7 +59,7 @@ def _check_output(opt: argparse.Namespace) -> None:
         for word in value if isinstance(value, list) else [value]:
             if name != "output" and isinstance(word, str) and _is_file(word, output):
                 raise InputError(
-                    f"--output {output} is the same file as {_flag(name)}; "
+                    f"--output {output} is the same file as {flag_of(name)}; "
                     "give the copy a new name"
                 )
 

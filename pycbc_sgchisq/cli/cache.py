@@ -18,7 +18,7 @@ from pycbc_sgchisq.cache import anchors
 from pycbc_sgchisq.cache.build import Builder
 from pycbc_sgchisq.cache.format import write_cache
 from pycbc_sgchisq.cache.summary import loss_line
-from pycbc_sgchisq.cli.common import base_parser, one_line_errors
+from pycbc_sgchisq.cli.common import base_parser, check_limits, one_line_errors
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.files.atomic import check_output
 from pycbc_sgchisq.glitches.paper_grid import chirp_mass, chirp_time
@@ -125,10 +125,7 @@ def _check_numbers(opt: argparse.Namespace) -> None:
         "anchor_spacing": (0.01, 10),
         "loss_samples": (0, 100_000),
     }
-    for name, (low, high) in limits.items():
-        if not low <= getattr(opt, name) <= high:
-            flag, found = name.replace("_", "-"), getattr(opt, name)
-            raise InputError(f"--{flag}: expected {low:g} to {high:g}, found {found}")
+    check_limits(opt, limits)
 
 
 def _duration(table: Any, opt: argparse.Namespace) -> int:

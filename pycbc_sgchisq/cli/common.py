@@ -2,7 +2,7 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -20,6 +20,23 @@ def base_parser(description: str | None) -> argparse.ArgumentParser:
         "--version", action="version", version=f"pycbc-sgchisq {__version__}"
     )
     return parser
+
+
+def flag_of(name: str) -> str:
+    """Return the flag that sets the attribute `name`."""
+    return "--" + name.replace("_", "-")
+
+
+def check_limits(
+    opt: argparse.Namespace, limits: Mapping[str, tuple[float, float]]
+) -> None:
+    """Raise InputError for an option that is given and lies outside its limits."""
+    for name, (low, high) in limits.items():
+        found = getattr(opt, name)
+        if found is not None and not low <= found <= high:
+            raise InputError(
+                f"{flag_of(name)}: expected {low:g} to {high:g}, found {found}"
+            )
 
 
 @contextmanager

@@ -9,7 +9,7 @@ import logging
 from pathlib import Path
 
 from pycbc_sgchisq import job_options
-from pycbc_sgchisq.cli.common import one_line_errors
+from pycbc_sgchisq.cli.common import check_limits, one_line_errors
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.files.atomic import check_output
 from pycbc_sgchisq.stock_job.parser import parser_with_stock_options
@@ -75,10 +75,7 @@ def main(args: list[str] | None = None) -> None:
 
 
 def _check_candidate(opt: argparse.Namespace) -> None:
-    for name, (low, high) in _LIMITS.items():
-        flag, found = name.replace("_", "-"), getattr(opt, name)
-        if found is not None and not low <= found <= high:
-            raise InputError(f"--{flag}: expected {low:g} to {high:g}, found {found}")
+    check_limits(opt, _LIMITS)
     if opt.low_frequency_cutoff is None:
         raise InputError("--low-frequency-cutoff is required")
     if (opt.time is None) == (opt.trigger_id is None):

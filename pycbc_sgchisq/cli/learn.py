@@ -13,7 +13,7 @@ import pycbc.psd
 import pycbc.strain
 
 from pycbc_sgchisq import __version__
-from pycbc_sgchisq.cli.common import base_parser, one_line_errors
+from pycbc_sgchisq.cli.common import base_parser, check_limits, one_line_errors
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.files.atomic import atomic_output, check_output
 from pycbc_sgchisq.glitches.family import MAX_FREQUENCY
@@ -100,10 +100,7 @@ def _check(opt: argparse.Namespace) -> None:
         "high_frequency_cutoff": (10, MAX_FREQUENCY),
         "min_confidence": (0, 1),
     }
-    for name, (low, high) in limits.items():
-        flag, found = name.replace("_", "-"), getattr(opt, name)
-        if found is not None and not low <= found <= high:
-            raise InputError(f"--{flag}: expected {low:g} to {high:g}, found {found}")
+    check_limits(opt, limits)
     if opt.whitened_snippets and opt.min_confidence is not None:
         raise InputError("--min-confidence is for --glitch-times; snippets have none")
 

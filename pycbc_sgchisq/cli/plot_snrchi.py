@@ -1,8 +1,6 @@
 """Plot the reduced optimal sine-Gaussian χ² against SNR, for a result page."""
 
 import argparse
-import shlex
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -57,9 +55,8 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(args: Sequence[str] | None = None) -> None:
-    words = list(sys.argv[1:] if args is None else args)
     command = parser()
-    opt = command.parse_args(words)
+    opt = command.parse_args(args)
     if (opt.found_injection_file is None) != (opt.single_injection_file is None):
         command.error("--found-injection-file and --single-injection-file go together")
     if (opt.veto_file is None) != (opt.segment_name is None):
@@ -90,8 +87,7 @@ def main(args: Sequence[str] | None = None) -> None:
                 column,
             )
         lines = figure.Lines(opt.sngl_ranking, opt.ranking_contours, keywords)
-        command_line = shlex.join(["pycbc_sgchisq_plot_snrchi", *words])
-        figure.save(opt.output_file, column, triggers, injections, lines, command_line)
+        figure.save(opt.output_file, column, triggers, injections, lines)
 
 
 def _ranking_keywords(words: list[str]) -> dict[str, float]:

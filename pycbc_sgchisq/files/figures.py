@@ -1,6 +1,6 @@
 """Figures that carry PyCBC's metadata, so that they fit a result page."""
 
-import html
+import re
 import shlex
 import sys
 import tempfile
@@ -23,6 +23,11 @@ def save_figure(figure: Any, path: str | Path, title: str, caption: str) -> None
     with tempfile.TemporaryDirectory() as folder, atomic_output(path) as scratch:
         drawn = Path(folder) / f"figure{suffix}"
         save_fig_with_metadata(
-            figure, str(drawn), **{k: html.escape(v) for k, v in texts.items()}
+            figure, str(drawn), **{k: _as_page_text(v) for k, v in texts.items()}
         )
         scratch.write_bytes(drawn.read_bytes())
+
+
+def _as_page_text(text: str) -> str:
+    """Make text safe for result pages, which read ``%`` and undo named entities."""
+    return re.sub(r'[<>&"%{}]', lambda match: f"&#{ord(match[0])};", text)

@@ -16,11 +16,10 @@ import pycbc.strain
 from scipy import fft, signal, stats
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.snippets import read_snippets
 from pycbc_sgchisq.glitches.learned import MAX_LEARNED
 from pycbc_sgchisq.learn.lists import choose_times, read_list, with_labels
 from pycbc_sgchisq.learn.pursuit import DURATION, REACH, Recording, band_frequencies
-from pycbc_sgchisq.study.catalogs import read_snippets
-from pycbc_sgchisq.study.sources import Snippet
 
 logger = logging.getLogger("pycbc.sgchisq")
 
@@ -35,9 +34,9 @@ Item = TypeVar("Item")
 def from_snippets(opt: argparse.Namespace, left_out: Counter) -> Iterator[Recording]:
     """Yield the snippets of ``--whitened-snippets``, and count those left out."""
     rows = read_snippets(Path(opt.whitened_snippets))
-    chosen = with_labels([row.label for row in rows], opt.labels, left_out)
-    snippets = [row.source for row, kept in zip(rows, chosen, strict=True) if kept]
-    distinct = [s for s in dict.fromkeys(snippets) if isinstance(s, Snippet)]
+    chosen = with_labels([label for _, _, label in rows], opt.labels, left_out)
+    snippets = [row[0] for row, kept in zip(rows, chosen, strict=True) if kept]
+    distinct = list(dict.fromkeys(snippets))
     if not distinct:
         raise InputError(f"{opt.whitened_snippets} holds no snippet")
     left_out["repeats of another"] += len(snippets) - len(distinct)

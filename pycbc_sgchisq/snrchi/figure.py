@@ -1,18 +1,13 @@
 """Draw triggers, found injections and lines of constant ranking."""
 
-import re
-import shutil
-import tempfile
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
-from pycbc.results import save_fig_with_metadata
 
-from pycbc_sgchisq.files.atomic import atomic_output
+from pycbc_sgchisq.files.figures import save_figure
 from pycbc_sgchisq.ranking import RANKINGS
 from pycbc_sgchisq.snrchi.points import Points
 
@@ -30,30 +25,19 @@ class Lines:
 
 
 def save(
-    path: str,
-    column: str,
-    triggers: Points,
-    injections: Points | None,
-    lines: Lines,
-    command: str,
+    path: str, column: str, triggers: Points, injections: Points | None, lines: Lines
 ) -> None:
-    """Write the plot with the title, caption and command that result pages show."""
+    """Write the plot, with a title and a caption for result pages."""
     figure, caption = draw(column, triggers, injections, lines)
     title = f"{triggers.ifo}: {_NAMES[column]} chi-squared against SNR"
-    texts = {"title": title, "caption": caption, "cmd": command}
-    metadata = {key: _as_page_text(text) for key, text in texts.items()}
-    with tempfile.TemporaryDirectory() as folder, atomic_output(path) as scratch:
-        # PyCBC takes the format from the name, and the scratch file's does not tell.
-        plot = Path(folder, "plot" + Path(path).suffix)
-        save_fig_with_metadata(figure, str(plot), fig_kwds={"dpi": 150}, **metadata)
-        shutil.copyfile(plot, scratch)
+    save_figure(figure, path, title, caption)
 
 
 def draw(
     column: str, triggers: Points, injections: Points | None, lines: Lines
 ) -> tuple[Figure, str]:
     """Return the figure and its caption."""
-    figure = Figure(figsize=(7, 5), layout="constrained")
+    figure = Figure(figsize=(7, 5), dpi=150, layout="constrained")
     axes = figure.add_subplot(xscale="log", yscale="log", title=triggers.ifo)
     axes.set(xlabel="SNR", ylabel=f"Reduced {_NAMES[column]} χ²")
     caption = f"Reduced {_NAMES[column]} chi-squared against SNR."
@@ -115,8 +99,3 @@ def _draw_lines(axes: Axes, column: str, dof: int, lines: Lines) -> str:
         f" Lines: constant {lines.ranking} at the median of {dof} degrees of freedom,"
         " for a trigger that no other test marks down."
     )
-
-
-def _as_page_text(text: str) -> str:
-    """Make text safe for result pages, which read ``%`` and undo named entities."""
-    return re.sub(r'[<>&"%{}]', lambda match: f"&#{ord(match[0])};", text)

@@ -1,22 +1,15 @@
 """Real glitches from files: fits of the blip model, and whitened snippets."""
 
-import hashlib
 from pathlib import Path
 from typing import NamedTuple
 
-import h5py
-import numpy as np
-from scipy import ndimage, signal
-
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.snippets import Snippet, read_snippets
 from pycbc_sgchisq.files.table import fold, read_table
 from pycbc_sgchisq.files.text import parse_numbers, read_text
-from pycbc_sgchisq.study.sources import Blip, Snippet
+from pycbc_sgchisq.study.sources import Blip
 
 FIT_LIMITS = {"f0": (1, 4096), "gbw": (0.01, 100), "phase": (-7, 7), "snr": (0, 1e5)}
-MAX_SNIPPET_SAMPLES = 2 * 10**8
-#: Seconds of a snippet that are used on each side of its glitch, at least and at most.
-SNIPPET_REACH = (1.0, 2.5)
 
 
 class Row(NamedTuple):
@@ -55,50 +48,6 @@ def _fit(cells: dict[str, str], where: str) -> Row:
     return Row(Blip(**values), snr, cells.get("ifo", ""), cells.get("label", ""))
 
 
-def read_snippets(path: Path) -> list[Row]:
-    """Read whitened glitches from HDF5, laid out as docs/study.md describes."""
-    try:
-        with h5py.File(path) as file:
-            strain = file["strain"]
-            rate = float(file.attrs["sample_rate"])
-            offset = float(file.attrs["glitch_offset"])
-            if strain.ndim != 2 or strain.size > MAX_SNIPPET_SAMPLES:
-                raise ValueError(
-                    f"strain has shape {strain.shape}; expected (glitches, samples) "
-                    f"with at most {MAX_SNIPPET_SAMPLES:.0e} values"
-                )
-            ifos, labels = (_names(file, key, len(strain)) for key in ("ifo", "label"))
-            snippets = [_snippet(row.astype(float), rate, offset) for row in strain]
-    except (KeyError, OSError, TypeError, ValueError, AttributeError) as error:
-        raise InputError(f"cannot read whitened glitches {path}: {error}") from None
-    return [Row(s, 0, *names) for s, *names in zip(snippets, ifos, labels, strict=True)]
-
-
-def _names(file: h5py.File, key: str, count: int) -> list[str]:
-    if key not in file:
-        return [""] * count
-    if file[key].shape != (count,):
-        raise ValueError(f"{key} has shape {file[key].shape}; expected ({count},)")
-    return list(file[key].asstr("utf-8", "replace")[:])
-
-
-def _snippet(samples: np.ndarray, rate: float, offset: float) -> Snippet:
-    """Flatten a snippet by its own smoothed spectrum, and cut out its middle."""
-    if not 256 <= rate <= 16384:
-        raise ValueError(f"sample_rate is {rate:g}; expected 256 to 16384")
-    reach = min(offset, len(samples) / rate - offset, SNIPPET_REACH[1])
-    if not reach >= SNIPPET_REACH[0]:
-        raise ValueError(f"expected {SNIPPET_REACH[0]:g} s on each side of the glitch")
-    if not (np.isfinite(samples).all() and samples.any()):
-        raise ValueError("a snippet is all zeros, or holds NaN or infinity")
-    # Medians, over time and then over frequency, so that the glitch is not flattened.
-    grid, power = signal.welch(samples, rate, nperseg=int(rate / 2), average="median")
-    power = ndimage.median_filter(power, size=15, mode="nearest")
-    # The floor keeps bands that were filtered out from being blown up again.
-    power = np.maximum(power, 1e-2 * np.median(power[(grid > 30) & (grid < 120)]))
-    frequencies = np.fft.rfftfreq(len(samples), 1 / rate)
-    amplitude = np.sqrt(np.interp(frequencies, grid, power) * rate / 2)
-    white = np.fft.irfft(np.fft.rfft(samples) / amplitude, len(samples))
-    centre, half = int(offset * rate), int(reach * rate)
-    digest = hashlib.sha256(samples.tobytes() + repr(offset).encode()).hexdigest()
-    return Snippet(white[centre - half : centre + half].copy(), rate, digest)
+def read_recorded(path: Path) -> list[Row]:
+    """Read whitened glitches, whose SNRs are not known."""
+    return [Row(snippet, 0, ifo, label) for snippet, ifo, label in read_snippets(path)]

@@ -71,7 +71,11 @@ def run_demo(folder: Path) -> None:
     command = inspiral.prepare(search, stretch, strain, folder, triggers)
     print(f"\n{shlex.join(command)}\n", flush=True)
     finished = subprocess.run(
-        command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=inspiral.environment(),
     )
     if finished.returncode:
         raise InputError(inspiral.failure(finished.returncode, finished.stdout))

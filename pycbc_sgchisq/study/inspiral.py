@@ -1,5 +1,6 @@
 """Running the stock pycbc_inspiral on simulated strain."""
 
+import os
 import re
 import shutil
 import sys
@@ -115,6 +116,15 @@ def prepare(
     for key, value in ours.items():
         command += [f"--{key}", str(value)]
     return command
+
+
+def environment() -> dict[str, str]:
+    """Return a job's environment: one thread, unless the user has said otherwise.
+
+    PyCBC's wheels bring their own OpenMP, which ``--processing-scheme`` does not
+    limit. Its threads spin, so two jobs side by side would run ten times slower.
+    """
+    return {"OMP_NUM_THREADS": "1", **os.environ}
 
 
 def _executable() -> str:

@@ -11,13 +11,13 @@ import pycbc
 
 from pycbc_sgchisq import __version__
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.study.catalogs import SNIPPET_REACH
+from pycbc_sgchisq.files.snippets import SNIPPET_REACH, Snippet
 from pycbc_sgchisq.study.config import Study
 from pycbc_sgchisq.study.inspiral import Search
 from pycbc_sgchisq.study.noise import Frames, Noise
 from pycbc_sgchisq.study.populations import generator
 from pycbc_sgchisq.study.simulate import Stretch
-from pycbc_sgchisq.study.sources import Event, Snippet
+from pycbc_sgchisq.study.sources import Event
 
 #: The populations that have no section: seconds of noise with nothing added.
 GAUSSIAN_NOISE = "gaussian-noise"

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.snippets import Snippet
 from pycbc_sgchisq.study.inspiral import read_triggers
 from pycbc_sgchisq.study.jobs import Job
 from pycbc_sgchisq.study.rankings import Ranking
 from pycbc_sgchisq.study.runner import trigger_file
 from pycbc_sgchisq.study.simulate import SNIPPET_FADE, Stretch
-from pycbc_sgchisq.study.sources import Event, Merger, Snippet
+from pycbc_sgchisq.study.sources import Event, Merger
 
 #: Half of a one-second trial.
 HALF_WINDOW = 0.5

@@ -11,7 +11,7 @@ from pycbc.waveform import fd_approximants
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.files.table import fold
-from pycbc_sgchisq.study.catalogs import read_fits, read_snippets
+from pycbc_sgchisq.study.catalogs import read_fits, read_recorded
 from pycbc_sgchisq.study.noise import Noise
 from pycbc_sgchisq.study.section import Range, Section
 from pycbc_sgchisq.study.sources import Event, Merger, SineGaussian, spin_axes
@@ -19,7 +19,7 @@ from pycbc_sgchisq.study.sources import Event, Merger, SineGaussian, spin_axes
 MAX_EVENTS = 10**6
 _SNR_LIMITS = (1, 1e4)
 _MASS_LIMITS = (1, 2000)
-_CATALOGS = {"fits": read_fits, "whitened": read_snippets}
+_CATALOGS = {"fits": read_fits, "whitened": read_recorded}
 
 Stream = Callable[[np.random.Generator], Iterator[Event]]
 

@@ -130,7 +130,12 @@ class _Batch:
             if self.closed:
                 return
             print(shlex.join(command), end="\n\n", file=log, flush=True)
-            child = subprocess.Popen(command, stdout=log, stderr=subprocess.STDOUT)
+            child = subprocess.Popen(
+                command,
+                stdout=log,
+                stderr=subprocess.STDOUT,
+                env=inspiral.environment(),
+            )
             self.children.append(child)
         if status := child.wait():
             said = log_path.read_text(errors="replace").partition("\n\n")[2]

@@ -8,8 +8,9 @@ import pycbc.filter
 from scipy import fft, signal
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.snippets import Snippet
 from pycbc_sgchisq.study.noise import Frames, Noise
-from pycbc_sgchisq.study.sources import Event, Model, Snippet
+from pycbc_sgchisq.study.sources import Event, Model
 
 #: Seconds over which a snippet fades into the simulated noise.
 SNIPPET_FADE = 0.5

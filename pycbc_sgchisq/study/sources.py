@@ -1,6 +1,6 @@
 """What can be put into the noise: mergers, glitch models and recorded glitches."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import lalsimulation
 import numpy as np
@@ -8,6 +8,7 @@ from pycbc.conversions import tau0_from_mass1_mass2
 from pycbc.waveform import get_fd_waveform
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.files.snippets import Snippet
 
 Vector = tuple[float, float, float]
 
@@ -85,17 +86,6 @@ class Blip:
     def spectrum(self, frequencies: np.ndarray, f_start: float) -> np.ndarray:
         distance = np.log(np.maximum(frequencies, f_start) / self.f0)
         return np.exp(1j * self.phase - self.gbw / 2 * distance**2)
-
-
-@dataclass(frozen=True)
-class Snippet:
-    """Whitened data centred on a real glitch. It brings its own noise."""
-
-    #: White, and of unit variance apart from the glitch.
-    samples: np.ndarray = field(repr=False, compare=False)
-    sample_rate: float
-    #: Stands for the samples wherever snippets are compared.
-    digest: str
 
 
 Model = Merger | SineGaussian | Blip

@@ -21,7 +21,7 @@ from pycbc_sgchisq.glitches.learned import learned_ini
 from pycbc_sgchisq.glitches.settings import load_preset
 from pycbc_sgchisq.learn.pursuit import fit_wavelets
 from pycbc_sgchisq.learn.recordings import from_snippets
-from pycbc_sgchisq.study.catalogs import read_snippets
+from pycbc_sgchisq.study.catalogs import read_recorded
 from support.programs import data
 
 SNIPPETS, ASD = data("glitches/o3a-whitened.hdf"), data("noise/O3-L1-asd.txt")
@@ -80,7 +80,7 @@ def families(same_class, any_class):
 def main(file):
     words = f"--whitened-snippets {SNIPPETS} --asd-file {ASD} --output-file {file}"
     opt = learn.parser().parse_args([*words.split(), f"--low-frequency-cutoff={F_LOW}"])
-    rows, bank = read_snippets(SNIPPETS), list(templates())
+    rows, bank = read_recorded(SNIPPETS), list(templates())
     fits = [fit_wavelets(recording) for recording in from_snippets(opt, Counter())]
     results = defaultdict(lambda: defaultdict(list))
     for row, own in zip(rows, fits, strict=True):

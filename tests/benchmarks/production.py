@@ -49,7 +49,9 @@ def measure(*command):
     start = time.monotonic()
     # Through a small shell: a child starts with its parent's peak memory.
     words = ["sh", "-c", '"$@"; exit $?', "sh", *map(str, command)]
-    process = subprocess.Popen(words, stdout=subprocess.DEVNULL)
+    # Idle OpenMP threads spin, which would add to stock's time and flatter ours.
+    one_thread = os.environ | {"OMP_NUM_THREADS": "1"}
+    process = subprocess.Popen(words, stdout=subprocess.DEVNULL, env=one_thread)
     _, status, used = os.wait4(process.pid, 0)
     if status:
         raise RuntimeError(f"failed: {command}")

@@ -13,6 +13,7 @@ from pycbc.workflow.core import segments
 
 from pycbc_sgchisq.cli.plot_snrchi import main
 from pycbc_sgchisq.snrchi import figure, points
+from support.programs import run
 
 
 def trigger_file(path, rows=(), ifo="H1", ours=True):
@@ -87,7 +88,7 @@ def test_vetoed_triggers_are_left_out(tmp_path, monkeypatch):
 def test_a_file_name_stays_text_on_the_result_page(tmp_path):
     source = trigger_file(tmp_path / """"><b>100% {{7*7}} &amp; it's.hdf""", ROWS)
     words = ["--trigger-files", source, "--output-file", str(tmp_path / "out.png")]
-    main(words)
+    run("pycbc_sgchisq_plot_snrchi", *words)
     metadata = load_metadata_from_file(words[-1])
     assert shlex.split(html.unescape(metadata.get("out.png", "cmd")))[1:] == words
     metadata.check_option = metadata.has_option

@@ -25,15 +25,16 @@ def arguments(folder, *overrides):
     return words + (["--config-overrides", *overrides] if overrides else [])
 
 
-def study(folder, *overrides, check=True):
+def study(folder, *overrides, **kwargs):
     words = arguments(folder, *overrides)
-    return run("pycbc_sgchisq_study", *words, check=check, cwd=CHECKOUT)
+    return run("pycbc_sgchisq_study", *words, cwd=CHECKOUT, **kwargs)
 
 
 @pytest.fixture(scope="module")
 def quick(tmp_path_factory):
     folder = tmp_path_factory.mktemp("quick study")
-    study(folder)
+    env = {k: v for k, v in os.environ.items() if k != "OMP_NUM_THREADS"}
+    study(folder, env=env | {"OMP_DISPLAY_ENV": "true"})
     return folder
 
 
@@ -113,6 +114,11 @@ def test_our_ranking_beats_the_stock_one(result):
     place = result["false_alarm_probability"][:].tolist().index(0.05)
     curve = result[f"{SEARCH}/curves/signals/{GLITCHES}/events/newsnr_sgveto_osg"]
     assert curve["volume_gain"][1, place] > 1
+
+
+def test_each_job_has_one_thread(quick):
+    logs = "".join(path.read_text() for path in quick.glob("jobs/*.log"))
+    assert set(re.findall(r"OMP_NUM_THREADS ?= ?'(\d+)'", logs)) == {"1"}
 
 
 def test_outputs_say_how_they_were_made(quick, result):

@@ -9,7 +9,7 @@ from pycbc.types import TimeSeries
 from pycbc.waveform import get_fd_waveform
 from scipy import signal
 
-from pycbc_sgchisq.study.catalogs import read_snippets
+from pycbc_sgchisq.study.catalogs import read_recorded
 from pycbc_sgchisq.study.noise import model_noise
 from pycbc_sgchisq.study.simulate import Stretch, simulate
 from pycbc_sgchisq.study.sources import Blip, Event, Merger, SineGaussian
@@ -76,7 +76,7 @@ def test_a_whitened_glitch_keeps_its_snr_and_adds_no_noise(tmp_path):
     with h5py.File(tmp_path / "glitch.hdf", "w") as file:
         file["strain"] = [123 * samples]
         file.attrs.update(sample_rate=4096, glitch_offset=4)
-    (row,) = read_snippets(tmp_path / "glitch.hdf")
+    (row,) = read_recorded(tmp_path / "glitch.hdf")
     spectrum = np.fft.rfft(strain(row.source).numpy())
     band = PSD.numpy() > 0
     spectrum[band] /= np.sqrt(PSD.numpy()[band] * RATE / 2)
