@@ -15,6 +15,7 @@ from pycbc_sgchisq.study.rankings import Ranking
 from pycbc_sgchisq.study.runner import trigger_file
 from pycbc_sgchisq.study.simulate import SNIPPET_FADE, Stretch
 from pycbc_sgchisq.study.sources import Event, Merger
+from pycbc_sgchisq.subspace.lags import MAX_LAG
 
 #: Half of a one-second trial.
 HALF_WINDOW = 0.5
@@ -53,7 +54,7 @@ def owners(stretch: Stretch, triggers: Mapping[str, np.ndarray]) -> np.ndarray:
     """Return the index of the event that each trigger belongs to, or -1.
 
     A merger or a second of noise owns one second. A glitch also owns the later
-    triggers whose templates reach back to it.
+    triggers whose templates reach back to it, until the next event's begin.
     """
     times = np.array(stretch.times)
     reach = np.array([_reach(event) for event in stretch.events])
@@ -64,7 +65,9 @@ def owners(stretch: Stretch, triggers: Mapping[str, np.ndarray]) -> np.ndarray:
         ]
     )
     owner = np.searchsorted(times - reach, triggers["end_time"], side="right") - 1
-    lag = np.where(is_glitch[owner], triggers["template_duration"], 0)
+    # PyCBC writes NaN or -1 for an approximant whose length it cannot estimate.
+    durations = triggers["template_duration"]
+    lag = np.where(is_glitch[owner], np.where(durations > 0, durations, MAX_LAG), 0)
     return np.where(triggers["end_time"] < (times + reach)[owner] + lag, owner, -1)
 
 
