@@ -14,7 +14,13 @@ from numpy.typing import ArrayLike, NDArray
 from pycbc_sgchisq.errors import InputError
 
 # The constants of `penalty`, by their names in --statistic-keywords.
-PENALTY_DEFAULTS = {"osg_offset": 0.03, "osg_mismatch": 0.003, "osg_scale": 0.04}
+PENALTY_DEFAULTS = {
+    "osg_offset": 0.09,
+    "osg_mismatch": 0.004,
+    "osg_mismatch_limit": 0.4,
+    "osg_mismatch_snr": 7.0,
+    "osg_scale": 0.03,
+}
 
 # Each χ² column, and the flag of pycbc_inspiral that writes it and its dof.
 FLAGS = {"osg_chisq": "--osg-chisq", "osg_joint_chisq": "--osg-chisq-joint"}
@@ -39,19 +45,20 @@ def penalty(
 ) -> NDArray[np.float64]:
     """Return the factor, 1 or more, by which a stock statistic is divided.
 
-    It grows once the χ² is more standard deviations above its mean, for each
-    degree of freedom, than noise (``osg_offset``) and the bank's mismatch
-    (``osg_mismatch`` ρ²) account for. So it is strictest on the short templates
-    that look most like glitches, which have the fewest degrees of freedom.
+    It grows once the χ² is higher than noise (``osg_offset``) and a loud signal's
+    mismatch with the bank (``osg_mismatch*``) account for. Both get least room on
+    the short templates that look most like glitches, which have the fewest dof.
 
-    >>> penalty([8, 8], [584, 0], [8, 0], osg_offset=3, osg_mismatch=0, osg_scale=1)
+    >>> penalty([6, 6], [584, 0], [8, 0], osg_offset=3, osg_scale=1)
     array([4., 1.])
     """
     given = penalty_constants(constants)
     snr, chisq, dof = (np.asarray(x, dtype=np.float64) for x in (snr, chisq, dof))
-    deviations = (chisq - dof) / np.sqrt(2 * np.maximum(dof, 1) ** 3)
-    excess = deviations - given["osg_offset"] - given["osg_mismatch"] * snr**2
-    return np.where(dof > 0, np.sqrt(1 + excess.clip(0) / given["osg_scale"]), 1.0)
+    share = np.minimum(given["osg_mismatch"] * dof**2, given["osg_mismatch_limit"])
+    mismatch = share * (snr**2 - np.square(given["osg_mismatch_snr"])).clip(0)
+    deviations = (chisq - mismatch - dof) / np.sqrt(2 * np.maximum(dof, 1))
+    excess = (deviations / np.maximum(dof, 1) - given["osg_offset"]).clip(0)
+    return np.where(dof > 0, np.sqrt(1 + excess / given["osg_scale"]), 1.0)
 
 
 def penalty_constants(given: dict[str, Any]) -> dict[str, float]:
@@ -67,10 +74,10 @@ def penalty_constants(given: dict[str, Any]) -> dict[str, float]:
             constants[name] = math.nan
         if not math.isfinite(constants[name]):
             raise InputError(f"{name} must be a finite number, not {value!r}")
+        if name.startswith("osg_mismatch") and constants[name] < 0:
+            raise InputError(f"{name} must be 0 or more, not {value}")
     if constants["osg_scale"] <= 0:
         raise InputError(f"osg_scale must be above 0, not {given['osg_scale']}")
-    if constants["osg_mismatch"] < 0:
-        raise InputError(f"osg_mismatch must be 0 or more, not {given['osg_mismatch']}")
     return constants
 
 

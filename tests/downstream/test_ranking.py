@@ -12,7 +12,7 @@ from pycbc.events import cuts, ranking, stat
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.ranking import PENALTY_DEFAULTS, RANKINGS
+from pycbc_sgchisq.ranking import PENALTY_DEFAULTS, RANKINGS, penalty
 from support.programs import CHECKOUT
 
 rank = ranking.get_sngls_ranking_from_trigs
@@ -80,14 +80,16 @@ def readers(columns, folder):
 
 @pytest.mark.parametrize("name", PENALISED)
 def test_penalty_divides_the_stock_ranking(columns, name):
-    a, b, k = 0.1, 0.001, 0.3
+    a, b, limit, knee, k = 0.1, 0.001, 0.2, 9, 0.3
     keywords = {"osg_offset": a, "osg_mismatch": b, "osg_scale": k, "q": 5}
+    keywords |= {"osg_mismatch_limit": limit, "osg_mismatch_snr": knee}
     statistic = stat.Stat(name, **{f"sngl_ranking_{n}": x for n, x in keywords.items()})
     stock = rank(columns, name.removesuffix("_osg"), q=5)
     expected = []
     rows = (columns[n].tolist() for n in ("snr", "osg_chisq", "osg_chisq_dof"))
     for value, snr, chisq, dof in zip(stock.tolist(), *rows, strict=True):
-        excess = (chisq - dof) / math.sqrt(2 * dof) / dof - a - b * snr**2 if dof else 0
+        room = min(b * dof**2, limit) * max(snr**2 - knee**2, 0)
+        excess = (chisq - room - dof) / math.sqrt(2 * dof) / dof - a if dof else 0
         expected.append(value / math.sqrt(1 + max(excess, 0) / k))
     assert 5 < np.count_nonzero(expected < stock) < ROWS - 5
     np.testing.assert_allclose(statistic.get_sngl_ranking(columns), expected, rtol=1e-6)
@@ -99,6 +101,25 @@ def test_untested_triggers_keep_the_stock_ranking_exactly(columns, name):
     ours = rank(columns, name, osg_offset=-50)
     stock = rank(columns, name.removesuffix("_osg"))
     assert np.array_equal(ours == stock, untested)
+
+
+@pytest.mark.parametrize(
+    "snr, chisq, dof, is_signal",
+    [
+        # From the tuning set: precessing mergers that the bank fits badly,
+        (28.0, 64, 6, True),
+        (36.7, 53, 4, True),
+        (26.8, 230, 12, True),
+        (82.5, 1129, 10, True),
+        # and the glitches that stock ranks highest.
+        (17.7, 34, 4, False),
+        (35.2, 271, 6, False),
+        (11.0, 24, 4, False),
+    ],
+)
+def test_the_defaults_tell_loud_mergers_from_glitches(snr, chisq, dof, is_signal):
+    factor = penalty(snr, chisq, dof)
+    assert factor == 1 if is_signal else factor > 2.5
 
 
 @pytest.mark.parametrize(
