@@ -1,7 +1,6 @@
 """Print the tables, and draw the figure, that the manual takes from a study.
 
-Usage: python tests/benchmarks/study_tables.py paper RESULT.hdf [FIGURE.png]
-       python tests/benchmarks/study_tables.py o3 RESULT.hdf [FIGURE.png]
+Usage: python tests/benchmarks/study_tables.py {paper,changes,o3} RESULT.hdf [FIGURE.png]
 """
 
 import sys
@@ -52,7 +51,7 @@ def paper(result):
                     if name in group
                 ]
                 row(f"{category}{' (full bank)' * full}", *cells)
-    figure = Figure(figsize=(10, 2.9), layout="constrained")
+    figure = Figure(figsize=(10, 3.2), layout="constrained")
     panels = figure.subplots(1, 4, sharey=True)
     for axes, category in zip(panels, range(3, 7), strict=True):
         group = curves[False, category][f"glitches-{CLASSES[0]}/triggers"]
@@ -61,8 +60,21 @@ def paper(result):
             draw(axes, group[label]["found"], color=colour, label=label)
         axes.set(title=f"Category {category}", xlabel="false-alarm probability")
     panels[0].set_ylabel("signal triggers found (%)")
-    panels[0].legend()
+    handles = panels[0].get_legend_handles_labels()
+    figure.legend(*handles, loc="outside lower center", ncols=3, frameon=False)
     return figure
+
+
+def changes(result):
+    print("Signal triggers found at 0.01: newsnr, then each ranking's gain")
+    for name, search in result["searches"].items():
+        for glitches in ("glitches-loud", "glitches-weak"):
+            group = search[f"curves/signals/{glitches}/triggers"]
+            gains = [
+                f"{label} {banded(group[label]['found_gain'], 0.01, sign='+')}"
+                for label in ("osg_snr", "newsnr_osg")
+            ]
+            row(name, glitches, banded(group["newsnr/found"], 0.01), *gains)
 
 
 def o3(result):
@@ -124,6 +136,6 @@ def headline(events):
 
 if __name__ == "__main__":
     with h5py.File(sys.argv[2]) as file:
-        picture = {"paper": paper, "o3": o3}[sys.argv[1]](file)
+        picture = {"paper": paper, "changes": changes, "o3": o3}[sys.argv[1]](file)
     for path in sys.argv[3:]:
         picture.savefig(path, dpi=100)
