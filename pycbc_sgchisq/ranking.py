@@ -15,10 +15,10 @@ from pycbc_sgchisq.errors import InputError
 
 # The constants of `penalty`, by their names in --statistic-keywords.
 PENALTY_DEFAULTS = {
-    "osg_offset": 0.09,
+    "osg_offset": 0.16,
     "osg_mismatch": 0.004,
     "osg_mismatch_limit": 0.4,
-    "osg_mismatch_snr": 7.0,
+    "osg_mismatch_snr": 8.0,
     "osg_scale": 0.03,
 }
 

@@ -13,6 +13,7 @@ from pycbc_sgchisq.study.analysis import FALSE_ALARM, column
 from pycbc_sgchisq.study.plots import BLUE, GREY, ORANGE
 
 STOCK, OURS = "newsnr_sgveto", "newsnr_sgveto_osg"
+PAPER_COLOURS = {"newsnr": "k", "osg_snr": ORANGE, "newsnr_ninth": BLUE}
 CLASSES = ("high-q-low-f", "high-q-high-f", "low-q-low-f", "low-q-high-f")
 
 
@@ -40,23 +41,23 @@ def paper(result):
         for signals, group in found["curves"].items()
     }
     for counting, share in (("triggers", 0.001), ("events", 0.01)):
-        for label in ("osg_snr", "newsnr_ninth"):
-            print(f"\n{label} less newsnr, counting {counting}, at {share}")
-            for (full, category), group in sorted(curves.items()):
-                names = [f"glitches-{name}/{counting}" for name in CLASSES]
-                cells = [
-                    f"{100 * group[name]['newsnr/found'][0, column(share)]:.0f}: "
-                    + banded(group[name][label]["found_gain"], share, sign="+")
-                    for name in names
-                    if name in group
-                ]
-                row(f"{category}{' (full bank)' * full}", *cells)
+        print(f"\n{' / '.join(PAPER_COLOURS)}, counting {counting}, at {share}")
+        for (full, category), group in sorted(curves.items()):
+            names = [f"glitches-{name}/{counting}" for name in CLASSES]
+            cells = [
+                " / ".join(
+                    f"{100 * group[name][label]['found'][0, column(share)]:.0f}"
+                    for label in PAPER_COLOURS
+                )
+                for name in names
+                if name in group
+            ]
+            row(f"{category}{' (full bank)' * full}", *cells)
     figure = Figure(figsize=(10, 3.2), layout="constrained")
     panels = figure.subplots(1, 4, sharey=True)
     for axes, category in zip(panels, range(3, 7), strict=True):
         group = curves[False, category][f"glitches-{CLASSES[0]}/triggers"]
-        colours = {"newsnr": "k", "osg_snr": ORANGE, "newsnr_ninth": BLUE}
-        for label, colour in colours.items():
+        for label, colour in PAPER_COLOURS.items():
             draw(axes, group[label]["found"], color=colour, label=label)
         axes.set(title=f"Category {category}", xlabel="false-alarm probability")
     panels[0].set_ylabel("signal triggers found (%)")
@@ -66,15 +67,13 @@ def paper(result):
 
 
 def changes(result):
-    print("Signal triggers found at 0.01: newsnr, then each ranking's gain")
+    row("Subspace", "Loud glitches", "Weak glitches")
     for name, search in result["searches"].items():
-        for glitches in ("glitches-loud", "glitches-weak"):
-            group = search[f"curves/signals/{glitches}/triggers"]
-            gains = [
-                f"{label} {banded(group[label]['found_gain'], 0.01, sign='+')}"
-                for label in ("osg_snr", "newsnr_osg")
-            ]
-            row(name, glitches, banded(group["newsnr/found"], 0.01), *gains)
+        gains = (
+            search[f"curves/signals/glitches-{kind}/triggers/osg_snr/found_gain"]
+            for kind in ("loud", "weak")
+        )
+        row(name, *(banded(gain, 0.01, sign="+") for gain in gains))
 
 
 def o3(result):
