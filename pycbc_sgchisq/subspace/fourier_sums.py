@@ -1,10 +1,13 @@
 """Parts of a long inverse Fourier transform, for much less than the whole costs."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import fft, special
 
 # A Kaiser-Bessel kernel this wide, on a grid twice the window, is good to 1e-7.
 _TAPS = 8
+_FIRST_TAP = 1 - _TAPS // 2
 _SHAPE = 18.6
 _BLOCK = 256
 _RAMP_BLOCK = 64
@@ -51,6 +54,14 @@ def sums_at(
     return sums
 
 
+@lru_cache(maxsize=16)
+def _kaiser_bessel(stride: int) -> tuple[np.ndarray, np.ndarray]:
+    """Return each bin's offset from each tap, in coarse steps, and the kernel there."""
+    offsets = np.arange(stride) / stride - (_FIRST_TAP + np.arange(_TAPS))[:, None]
+    bump = special.i0(_SHAPE * np.sqrt(1 - (2 * offsets / _TAPS) ** 2))
+    return offsets, (bump * np.exp(-_SHAPE)).astype(np.float32)
+
+
 class Zoom:
     """Samples `start` to `start + length` of an inverse transform of `size` bins.
 
@@ -70,17 +81,17 @@ class Zoom:
         self.samples = np.arange(start, start + length) % self.coarse
         if self.stride == 1:
             return
-        self.taps = np.arange(1 - _TAPS // 2, 1 + _TAPS // 2)
-        offsets = np.arange(self.stride) / self.stride - self.taps[:, None]
-        bump = special.i0(_SHAPE * np.sqrt(1 - (2 * offsets / _TAPS) ** 2))
+        offsets, bump = _kaiser_bessel(self.stride)
         centring = phasors(offsets * (start + length // 2) / self.coarse)
-        kernel = (bump * np.exp(-_SHAPE) * centring).T
+        kernel = (bump * centring).T
         # As a real matrix on (re, im) pairs: BLAS is a third faster at this shape.
         pairs = np.stack([kernel, 1j * kernel], axis=1).reshape(-1, _TAPS)
         self.kernel = np.ascontiguousarray(pairs, dtype=np.complex64).view(np.float32)
         from_centre = (np.arange(length) - length // 2) / self.coarse
         root = np.sqrt(_SHAPE**2 - (np.pi * _TAPS * from_centre) ** 2)
-        self.correction = (2 * root * np.exp(_SHAPE - root) / _TAPS).astype(np.float32)
+        gain = (2 * root * np.exp(_SHAPE - root) / _TAPS).astype(np.float32)
+        # The grid starts at the first tap, not at bin 0.
+        self.correction = gain * phasors(self.samples * _FIRST_TAP / self.coarse)
 
     def __call__(self, spectrum: np.ndarray, part: slice | None = None) -> np.ndarray:
         """Transform a single-precision `spectrum`, or only the bins in `part` of it."""
@@ -100,6 +111,5 @@ class Zoom:
         for shift, row in enumerate(smoothed, first):
             grid[shift : shift + len(row)] += row
         grid[:_TAPS] += grid[self.coarse :]
-        grid = np.roll(grid[: self.coarse], self.taps[0])
-        window = fft.ifft(grid, norm="forward", overwrite_x=True)[self.samples]
-        return window * self.correction
+        series = fft.ifft(grid[: self.coarse], norm="forward", overwrite_x=True)
+        return series[self.samples] * self.correction

@@ -8,6 +8,7 @@ For vectors g, the unit template h and data x:
 Whatever g is, this is 0 on the template and χ²-distributed in Gaussian noise.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,7 @@ class Subspace:
 
     #: (g, h), with a column for each signal. The signals are orthogonal.
     overlaps: np.ndarray
-    #: C^(-1/2), with no row for a singular direction.
+    #: W with W C W† = 1. It has no row for a singular direction.
     whitening: np.ndarray
     phases: int
 
@@ -38,9 +39,8 @@ class Subspace:
     def without(cls, gram: np.ndarray, overlaps: np.ndarray, phases: int) -> "Subspace":
         """Take both phases of each signal out of vectors with products `gram`."""
         covariance = gram - overlaps @ overlaps.conj().T
-        values, vectors = np.linalg.eigh(covariance if phases == 2 else covariance.real)
-        kept = values > _SINGULAR * gram.diagonal().real.max(initial=0)
-        whitening = (vectors[:, kept] / np.sqrt(values[kept])).conj().T
+        floor = _SINGULAR * gram.diagonal().real.max(initial=0)
+        whitening = _whitening(covariance if phases == 2 else covariance.real, floor)
         return cls(overlaps, whitening, phases)
 
     @property
@@ -56,6 +56,18 @@ class Subspace:
     def chisq(self, products: np.ndarray, snrs: np.ndarray) -> np.ndarray:
         """Return the squared length of `components`."""
         return np.square(abs(self.components(products, snrs))).sum(axis=0)
+
+
+def _whitening(covariance: np.ndarray, floor: float) -> np.ndarray:
+    """Return `Subspace.whitening`, without variances of `floor` or less."""
+    with suppress(np.linalg.LinAlgError):
+        # Cholesky is the faster, and serves if even Σ 1/λ shows no λ below the floor.
+        whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+        if np.vdot(whitening, whitening).real * floor < 1:
+            return whitening
+    values, vectors = np.linalg.eigh(covariance)
+    kept = values > floor
+    return (vectors[:, kept] / np.sqrt(values[kept])).conj().T
 
 
 class Projector:
