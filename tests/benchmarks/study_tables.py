@@ -1,6 +1,6 @@
 """Print the tables, and draw the figure, that the manual takes from a study.
 
-Usage: python tests/benchmarks/study_tables.py {paper,changes,o3} RESULT.hdf [FIGURE.png]
+Usage: python tests/benchmarks/study_tables.py paper|changes|o3 RESULT.hdf [FIG.png]
 """
 
 import sys
