@@ -55,7 +55,7 @@ def test_cuts_and_keywords_in_sngls_findtrigs(folder):
     with h5py.File(folder / "singles.hdf") as file:
         rows, found = file["H1/trigger_id"][:], file["stat"][:]
     assert sorted(rows) == list(np.flatnonzero(expected))
-    wanted = rank(triggers, "newsnr_sgveto_osg", osg_scale=2)[rows]
+    wanted = rank(triggers, "newsnr_sgveto_osg", osg_offset=0)[rows]
     np.testing.assert_allclose(found, wanted, rtol=1e-6)
     assert not np.allclose(found, rank(triggers, "newsnr_sgveto_osg")[rows])
 
