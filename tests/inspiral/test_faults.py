@@ -6,7 +6,7 @@ import pytest
 
 from support.jobs import gaussian_job, gw150914_job
 from support.programs import as_arguments, inspiral, read_triggers, run, write_bank
-from support.start_up import with_start_up
+from support.start_up import PICKLABLE_OPTIONS, with_start_up
 
 # Enough for a job; a request that was not refused would need far more.
 MEMORY_CAP = 3 * 2**30
@@ -19,16 +19,6 @@ def create_or_die(group, name, *args, **kwargs):
         os.kill(os.getpid(), signal.SIGKILL)
     return create(group, name, *args, **kwargs)
 h5py.Group.create_dataset = create_or_die
-"""
-# Some versions of PyCBC cannot pickle the defaults of two options.
-PICKLABLE_OPTIONS = """
-import argparse
-parse = argparse.ArgumentParser.parse_args
-def parse_picklable(*args):
-    opt = parse(*args)
-    opt.psd_extra_args, opt.fake_strain_extra_args = {}, {}
-    return opt
-argparse.ArgumentParser.parse_args = parse_picklable
 """
 
 

@@ -1,0 +1,88 @@
+"""What each release wrote still opens, and what it returned is still returned.
+
+Never write these files again: they stand for what users have stored.
+"""
+
+import gzip
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pycbc
+import pytest
+
+import pycbc_sgchisq
+from support import release
+from support.programs import inspiral, read_attributes, read_triggers, run
+from support.start_up import PICKLABLE_OPTIONS, with_start_up
+
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("*/values.json"))
+
+
+@pytest.fixture(params=RELEASES, ids=lambda path: path.name, autouse=True)
+def values(request, tmp_path, monkeypatch):
+    """Work in a copy of a release's files, and return its stored values."""
+    shutil.copytree(request.param, tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+    return json.loads(Path("values.json").read_text())
+
+
+def assert_holds(found, stored):
+    assert found.keys() >= stored.keys()
+    np.testing.assert_allclose(found["end_time"], stored["end_time"], rtol=0, atol=1e-6)
+    for name in stored:
+        np.testing.assert_allclose(found[name], stored[name], 2e-3, 2e-3, err_msg=name)
+
+
+@pytest.mark.parametrize("name", release.FLAGS)
+def test_flags_caches_and_family_files_give_the_stored_columns(name):
+    stored = read_triggers(f"H1-{name}.hdf")
+    assert np.count_nonzero(stored["osg_chisq_dof"]) >= 4
+    assert_holds(inspiral("H1-now.hdf", release.job() | release.FLAGS[name]), stored)
+    assert read_attributes("H1-now.hdf").keys() >= set(
+        read_attributes(f"H1-{name}.hdf")
+    )
+
+
+@pytest.mark.parametrize("name", release.CHECKPOINTS)
+def test_a_job_goes_on_from_a_stored_checkpoint(name, tmp_path):
+    if pycbc.__version__ != "2.11.0":
+        pytest.skip("the checkpoints hold objects of PyCBC 2.11.0")
+    checkpoint = Path(f"{name}.hdf.checkpoint")
+    checkpoint.write_bytes(gzip.decompress(Path(f"{checkpoint}.gz").read_bytes()))
+    job = release.job() | release.CHECKPOINTS[name] | {"checkpoint-interval": 9999}
+    env = with_start_up(tmp_path, PICKLABLE_OPTIONS)
+    stored = read_triggers("H1-cache.hdf")
+    if name == "stock":
+        stored = {key: stored[key] for key in stored if not key.startswith("osg")}
+    assert_holds(inspiral(f"{name}.hdf", job, env=env), stored)
+
+
+@pytest.mark.parametrize("name", release.CALLS)
+def test_osg_chisq_returns_the_stored_values(name, values):
+    found = release.called(release.CALLS[name])
+    np.testing.assert_allclose(found, values["calls"][name], rtol=1e-3)
+
+
+def test_stored_triggers_rank_as_they_did(values):
+    pycbc_sgchisq.register()
+    triggers = read_triggers("H1-default.hdf")
+    assert len(values["rankings"]) >= 8
+    for name, stored in values["rankings"].items():
+        for label, keywords in release.KEYWORDS.items():
+            found = release.ranked(name, keywords, triggers)
+            np.testing.assert_allclose(found, stored[label], rtol=1e-6, err_msg=name)
+
+
+def test_a_stored_study_file_gives_all_of_its_stored_result():
+    run("pycbc_sgchisq_study", "--config-file", "study.ini", "--output-dir", "now")
+    with h5py.File("study-result.hdf") as stored, h5py.File("now/result.hdf") as found:
+        names = []
+        stored.visit(names.append)
+        assert [name for name in names if name not in found] == []
+        ranks = [name for name in names if "/rank/" in name]
+        assert len(ranks) >= 4
+        for name in ranks:
+            np.testing.assert_allclose(found[name][:], stored[name][:], rtol=2e-3)
