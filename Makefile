@@ -7,7 +7,7 @@ PYCBC_VERSIONS = 2.8.7 2.11.0
 # PyCBC 2.8.7 imports pkg_resources, which later setuptools warn of and then drop.
 WITH_2.8.7 = 'numpy<2' 'setuptools<80'
 WITH_2.11.0 = 'numpy>=2'
-VERSION_TESTS = tests/hooks tests/downstream tests/inspiral tests/cli/test_check.py
+VERSION_TESTS = tests/hooks tests/plugin tests/tools/test_add.py tests/tools/test_check.py
 PACKAGING = setup.cfg pyproject.toml $(wildcard bin/*)
 
 .PHONY: demo test test-versions lint
@@ -29,13 +29,14 @@ lint: $(VENV)/.installed
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-cache
 
 $(VENV)/.installed: $(PACKAGING)
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --editable '.[test]'
+	$(VENV)/bin/pip install --quiet --editable '.[test,live]'
 	touch $@
 
 .venv-pycbc-%/.installed: $(PACKAGING)
 	$(PYTHON) -m venv $(@D)
-	$(@D)/bin/pip install --quiet --editable '.[test]' 'pycbc==$*' $(WITH_$*)
+	$(@D)/bin/pip install --quiet --editable '.[test,live]' 'pycbc==$*' $(WITH_$*)
 	touch $@

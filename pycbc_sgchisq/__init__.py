@@ -10,8 +10,8 @@ from typing import Any
 __version__ = "0.1.0"
 
 _HOMES = {
-    "GlitchFamily": "glitches.family",
-    "osg_chisq": "notebook",
+    "GlitchFamily": "core.glitches.family",
+    "osg_chisq": "api",
     "register": "hooks",
 }
 

@@ -7,7 +7,7 @@ from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 
-logger = logging.getLogger("pycbc.plugins")
+logger = logging.getLogger(__name__)
 
 _seams: dict[str, str] = {}
 

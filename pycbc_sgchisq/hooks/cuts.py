@@ -4,7 +4,7 @@ import functools
 from types import ModuleType
 from typing import Any
 
-from pycbc_sgchisq.ranking import RANKINGS, REDUCED, reduced_chisq
+from pycbc_sgchisq.plugin.rankings import RANKINGS, REDUCED, reduced_chisq
 
 
 def attach(module: ModuleType) -> None:

@@ -7,8 +7,8 @@ from typing import Any
 
 import h5py
 
-from pycbc_sgchisq.files.atomic import buffered_output
-from pycbc_sgchisq.files.columns import write_columns
+from pycbc_sgchisq.io.atomic import buffered_output
+from pycbc_sgchisq.io.columns import write_columns
 
 STOCK_COLUMNS = (  # noqa: SIM905 (one name a line would fill the page)
     "bank_chisq bank_chisq_dof chisq chisq_dof coa_phase cont_chisq cont_chisq_dof "

@@ -2,7 +2,7 @@
 
 from types import ModuleType
 
-from pycbc_sgchisq.ranking import RANKINGS
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 
 def attach(module: ModuleType) -> None:

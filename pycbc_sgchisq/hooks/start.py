@@ -17,4 +17,4 @@ try:
 
     register()
 except Exception as error:
-    logging.getLogger("pycbc.plugins").warning("pycbc-sgchisq is off: %r", error)
+    logging.getLogger(__name__).warning("pycbc-sgchisq is off: %r", error)

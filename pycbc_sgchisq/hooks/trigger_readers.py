@@ -4,7 +4,7 @@ import functools
 from types import ModuleType
 from typing import Any
 
-from pycbc_sgchisq.ranking import (
+from pycbc_sgchisq.plugin.rankings import (
     FLAGS,
     RANKINGS,
     REDUCED,

@@ -18,7 +18,7 @@ import numpy as np
 
 from pycbc_sgchisq.hooks import event_manager
 
-logger = logging.getLogger("pycbc.plugins")
+logger = logging.getLogger(__name__)
 
 GROUP = "pycbc.vetoes"
 

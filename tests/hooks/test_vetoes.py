@@ -142,6 +142,6 @@ host.insert_option_group(argparse.ArgumentParser())
 assert hasattr(host.insert_option_group, "__wrapped__")
 for method in (host.values, host.from_cli, EventManager.write_to_hdf):
     assert not hasattr(method, "__wrapped__"), method
-assert "pycbc_sgchisq.subspace" not in sys.modules
+assert "pycbc_sgchisq.core.subspace" not in sys.modules
 """
     subprocess.run([sys.executable, "-c", script], check=True)

@@ -10,11 +10,11 @@ from pycbc import DYN_RANGE_FAC
 from pycbc.types import FrequencySeries
 from pycbc.waveform import FilterBank
 
-from pycbc_sgchisq.glitches.settings import load_preset
-from pycbc_sgchisq.subspace.design import design_basis
-from pycbc_sgchisq.subspace.noise import Noise
-from pycbc_sgchisq.subspace.template import Template
-from pycbc_sgchisq.veto import SingleDetOSGChisq
+from pycbc_sgchisq.core.glitches.settings import load_preset
+from pycbc_sgchisq.core.subspace.design import design_basis
+from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.template import Template
+from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
 from support import reference
 from support.programs import as_arguments, data, write_bank
 

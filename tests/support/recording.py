@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import numpy as np
 from pycbc.vetoes.chisq import SingleDetPowerChisq
 
-from pycbc_sgchisq.glitches.settings import parse_settings
+from pycbc_sgchisq.core.glitches.settings import parse_settings
 from support import reference
 from support.in_process import reference_rows
 from support.programs import CHECKOUT, inspiral, read_attributes

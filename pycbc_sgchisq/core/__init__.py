@@ -1,0 +1,1 @@
+"""The mathematics: glitches, subspaces and the cache. It never imports PyCBC."""

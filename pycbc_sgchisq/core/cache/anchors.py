@@ -1,0 +1,77 @@
+"""Which templates store a basis, and which stored basis serves a template."""
+
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass
+from pycbc_sgchisq.errors import InputError
+
+PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
+MAX_ANCHORS = 20_000
+
+# The change in ln(chirp mass), ln(total mass) and effective spin that counts as a
+# distance of 1. They are part of the format: stored spacings are in these units.
+_UNIT = np.array([0.035, 0.05, 0.15])
+# A bank that fills the same region more densely has templates a little further out.
+_REACH = 1.25
+
+
+def parameters(table: Any) -> np.ndarray:
+    """Return a row of `PARAMETERS` for each template; absent spins are 0."""
+    names = table.dtype.names
+    columns = [table[p] if p in names else np.zeros(len(table)) for p in PARAMETERS]
+    return np.column_stack(columns).astype(float)
+
+
+def approximants(table: Any) -> np.ndarray:
+    """Return each template's approximant as text."""
+    return np.asarray(table["approximant"]).astype(str)
+
+
+def choose_anchors(table: Any, spacing: float) -> np.ndarray:
+    """Return rows such that each template is within `spacing` of one of its kind.
+
+    The template furthest from all anchors becomes the next, so their number
+    follows the bank's extent and not its size.
+    """
+    points, names = _coordinates(table), approximants(table)
+    chosen: list[int] = []
+    for name in np.unique(names):
+        rows = np.flatnonzero(names == name)
+        own = np.ascontiguousarray(points[rows].T)
+        squares = np.full(len(rows), np.inf)
+        furthest = int(np.argmin(own[0]))
+        while squares[furthest] > spacing**2:
+            if len(chosen) == MAX_ANCHORS:
+                raise InputError(f"over {MAX_ANCHORS} anchors; raise --anchor-spacing")
+            chosen.append(rows[furthest])
+            squares = np.minimum(squares, np.square(own - own[:, [furthest]]).sum(0))
+            furthest = int(np.argmax(squares))
+    return np.sort(chosen)
+
+
+def nearest_anchors(table: Any, index: np.ndarray, spacing: float) -> np.ndarray:
+    """Return the row of `index` that serves each template, or -1 for none."""
+    points, names = _coordinates(table), approximants(table)
+    anchor_points, anchor_names = _coordinates(index), approximants(index)
+    nearest = np.full(len(table), -1)
+    for name in np.unique(anchor_names):
+        rows, anchors = names == name, np.flatnonzero(anchor_names == name)
+        distances, found = KDTree(anchor_points[anchors]).query(points[rows])
+        nearest[rows] = np.where(distances <= _REACH * spacing, anchors[found], -1)
+    return nearest
+
+
+def _coordinates(table: Any) -> np.ndarray:
+    rows = parameters(table)
+    if not (np.isfinite(rows).all() and (rows[:, :2] > 0).all()):
+        raise InputError(
+            "a template's masses are not positive, or its spins not finite"
+        )
+    mass1, mass2, spin1, spin2 = rows.T
+    total = mass1 + mass2
+    effective_spin = (mass1 * spin1 + mass2 * spin2) / total
+    points = [np.log(chirp_mass(mass1, mass2)), np.log(total), effective_spin]
+    return np.column_stack(points) / _UNIT

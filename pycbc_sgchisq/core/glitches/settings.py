@@ -1,0 +1,226 @@
+"""Everything that defines a basis, read from a family file or a preset."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib.metadata import entry_points
+from importlib.resources import files
+from pathlib import Path
+
+from pycbc_sgchisq.core.glitches.family import (
+    GlitchFamily,
+    read_choice,
+    read_number,
+    with_defaults,
+)
+from pycbc_sgchisq.core.glitches.learned import LearnedGlitches
+from pycbc_sgchisq.core.glitches.log_normal import LogNormalBlips
+from pycbc_sgchisq.core.glitches.mixture import Mixture
+from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.text import parse_ini, read_text
+
+FORMAT_VERSION = 1
+PRESETS = ("search", "paper", "blip")
+FAMILY_GROUP = "pycbc_sgchisq.families"
+MAX_DOF_LIMIT = 1000
+MAX_SECTIONS = 100
+# The largest learned family takes 1.5 MB, or 6 MB if it is saved as UTF-32.
+MAX_FILE_BYTES = 8 * 2**20
+
+# The defaults of a version-1 file. They stay as they are when a preset is retuned.
+BASIS_DEFAULTS = {
+    "version": "1",
+    "lag": "measured",
+    "phases": "2",
+    "overlap-power": "2",
+    "svd-fraction": "0.9",
+    "max-dof": "100",
+    "trim": "0.005",
+}
+# The keys that a flag can override, and the kind of section that holds each.
+OVERRIDES = {
+    "f0-range": "sine-gaussian",
+    "q-range": "sine-gaussian",
+    "svd-fraction": "basis",
+    "max-dof": "basis",
+}
+_BUILT_IN: dict[str, type[GlitchFamily]] = {
+    "sine-gaussian": SineGaussians,
+    "log-normal": LogNormalBlips,
+    "learned": LearnedGlitches,
+}
+
+Sections = dict[str, dict[str, str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """A checked family file. docs/families.md explains each key."""
+
+    name: str
+    sections: Sections
+    glitches: Mixture
+    lag: str
+    phases: int
+    overlap_power: float
+    svd_fraction: float
+    max_dof: int
+    trim: float
+
+    @property
+    def needs_masses(self) -> bool:
+        """Whether a basis depends on the template's masses as well as its waveform."""
+        return self.glitches.needs_masses or self.lag != "measured"
+
+    def values_of(self, key: str) -> list[str]:
+        """Return the value of an overridable key in each section that has it."""
+        return [
+            options[key]
+            for section, options in self.sections.items()
+            if _kind(section) == OVERRIDES[key]
+        ]
+
+    def overridden(self, overrides: Mapping[str, str]) -> "Settings":
+        """Return these settings with some of the keys in `OVERRIDES` replaced."""
+        sections = {name: dict(options) for name, options in self.sections.items()}
+        for key, value in overrides.items():
+            if not self.values_of(key):
+                raise InputError(f"{self.name} has no [{OVERRIDES[key]}] section")
+            for section, options in sections.items():
+                if _kind(section) == OVERRIDES[key]:
+                    options[key] = value
+        return _checked(sections, self.name) if overrides else self
+
+    def digest(self) -> str:
+        """Return a checksum that ignores comments, letter case and spacing."""
+        return hashlib.sha256(
+            " ".join(self.to_ini().lower().split()).encode()
+        ).hexdigest()
+
+    def to_ini(self, brief: bool = False) -> str:
+        """Return a family file with every key. `brief` shortens tables to a digest."""
+        lines = []
+        for section, options in self.sections.items():
+            lines.append(f"[{section}]")
+            for key, value in options.items():
+                if brief and len(value) > 200:
+                    value = f"sha256:{hashlib.sha256(value.encode()).hexdigest()}"
+                lines.append(f"{key} = " + value.replace("\n", "\n    "))
+        return "\n".join(lines) + "\n"
+
+
+def load_preset(name: str) -> Settings:
+    """Return one of the family files that are installed with the package."""
+    name = read_choice(name, "preset", PRESETS)
+    file = files(__package__) / "presets" / f"{name}.ini"
+    return parse_settings(file.read_text(encoding="utf-8"), name)
+
+
+def load_family_file(path: str | Path) -> Settings:
+    """Return the settings in a user's family file."""
+    name = f"family file {path}"
+    sections = parse_ini(read_text(path, "family file", MAX_FILE_BYTES), name)
+    for section, options in sections.items():
+        if "file" in options:
+            other = Path(path).parent / options.pop("file")
+            sections[section] = _section_from(other, _kind(section)) | options
+    return _checked(sections, name)
+
+
+def _section_from(path: Path, kind: str) -> dict[str, str]:
+    """Return another file's keys, so that settings and caches are whole without it."""
+    name = f"family file {path}"
+    text = read_text(path, "family file", MAX_FILE_BYTES)
+    sections = parse_settings(text, name).sections
+    found = [options for section, options in sections.items() if _kind(section) == kind]
+    if len(found) != 1:
+        raise InputError(f"{name} has {len(found)} [{kind}] sections; expected one")
+    return found[0]
+
+
+def parse_settings(text: str, name: str) -> Settings:
+    """Return the settings in the ini `text`, which errors will call `name`."""
+    return _checked(parse_ini(text, name), name)
+
+
+def _kind(section: str) -> str:
+    """Return the family of a section; any further words are the user's label."""
+    return section.split(" ")[0].replace("_", "-")
+
+
+def _checked(given: Sections, name: str) -> Settings:
+    where = "[basis]"
+    try:
+        version = given.get("basis", {}).get("version", "1")
+        if read_number(version, "version", 1, float("inf")) > FORMAT_VERSION:
+            raise InputError(
+                f"format version {version} is newer than {FORMAT_VERSION}; "
+                "upgrade pycbc-sgchisq"
+            )
+        basis = with_defaults(given.get("basis", {}), BASIS_DEFAULTS)
+        if len(given) > MAX_SECTIONS:
+            where = ""
+            raise InputError(f"{len(given)} sections; the limit is {MAX_SECTIONS}")
+        sections, families, shares = {"basis": basis}, [], []
+        for section in (s for s in given if s != "basis"):
+            where = f"[{section}]"
+            options = dict(given[section])
+            share = options.pop("weight", "1")
+            shares.append(read_number(share, "weight", 1e-9, 1e9))
+            families.append(_family_class(_kind(section))(options))
+            sections[section] = {"weight": share, **families[-1].options}
+        where = ""
+        if not families:
+            raise InputError("no family section, such as [sine-gaussian]")
+        glitches = Mixture(families, shares)
+        where = "[basis]"
+        return _with_basis_keys(name, sections, glitches)
+    except ValueError as error:  # A plugin family raises the plain kind.
+        raise InputError(f"{name} {where}".strip() + f": {error}") from None
+
+
+def _with_basis_keys(name: str, sections: Sections, glitches: Mixture) -> Settings:
+    basis = sections["basis"]
+    lag = read_choice(basis["lag"], "lag", ("measured", "newtonian", "newtonian-q"))
+    if lag != "measured" and not all(
+        isinstance(family, SineGaussians) for family in glitches.families
+    ):
+        raise InputError(f"lag = {lag} is defined for sine-Gaussians only")
+    phases = _read_integer(basis["phases"], "phases", 1, 2)
+    return Settings(
+        name=name,
+        sections=sections,
+        glitches=glitches,
+        lag=lag,
+        phases=phases,
+        overlap_power=read_number(basis["overlap-power"], "overlap-power", 0, 16),
+        svd_fraction=read_number(basis["svd-fraction"], "svd-fraction", 0.001, 1),
+        max_dof=_read_integer(basis["max-dof"], "max-dof", phases, MAX_DOF_LIMIT),
+        trim=read_number(basis["trim"], "trim", 0, 0.1),
+    )
+
+
+def _read_integer(text: str, name: str, lowest: int, highest: int) -> int:
+    value = read_number(text, name, lowest, highest)
+    if not value.is_integer():
+        raise InputError(f"{name}: expected a whole number, found {text}")
+    return int(value)
+
+
+def _family_class(kind: str) -> type[GlitchFamily]:
+    if kind in _BUILT_IN:
+        return _BUILT_IN[kind]
+    plugins = {_kind(e.name.lower()): e for e in entry_points(group=FAMILY_GROUP)}
+    if kind not in plugins:
+        known = ", ".join([*_BUILT_IN, *plugins])
+        raise InputError(f"unknown family {kind!r}; installed are {known}")
+    try:
+        family = plugins[kind].load()
+    except (ImportError, AttributeError) as error:
+        raise InputError(f"family {kind!r} cannot be loaded: {error}") from None
+    if not (isinstance(family, type) and issubclass(family, GlitchFamily)):
+        raise InputError(
+            f"family {kind!r} is {plugins[kind].value}, not a GlitchFamily"
+        )
+    return family

@@ -1,0 +1,66 @@
+"""A data segment in the time domain, transformed once for all templates."""
+
+import numpy as np
+from scipy import fft
+
+from pycbc_sgchisq.core.subspace.fourier_sums import ramps
+from pycbc_sgchisq.core.subspace.noise import Noise
+
+
+class Segment:
+    """Overwhitened data, cut to the band of the short vectors.
+
+    Triggers fall between the vectors' samples, so there is one series for each
+    such offset. Together they are the segment at its own rate; each is made when
+    a trigger first needs it.
+
+    Parameters
+    ----------
+    overwhitened
+        The data's spectrum divided by the PSD. It is not copied.
+    """
+
+    def __init__(self, overwhitened: np.ndarray, noise: Noise) -> None:
+        self.overwhitened, self.noise = overwhitened, noise
+        #: Turns a sum over overwhitened data into the units of `Noise.weights`.
+        self.unit = 4 * noise.delta_f / np.sqrt(noise.scale)
+        self._series: dict[int, np.ndarray] = {}
+
+    def spectrum(self, stop: int) -> np.ndarray:
+        """Return the first `stop` bins in those units, with 0 where nothing counts."""
+        spectrum = np.zeros(stop, dtype=np.complex64)
+        band = slice(self.noise.band.start, min(stop, self.noise.band.stop))
+        counted = self.noise.weights[band] > 0  # Elsewhere the data may be NaN.
+        unit = self.overwhitened.real.dtype.type(self.unit)
+        np.multiply(self.overwhitened[band], unit, where=counted, out=spectrum[band])
+        return spectrum
+
+    def positions(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the vector sample at or before each index, and the offset from it."""
+        return np.divmod(indices.astype(np.int64) * self.noise.size, self.noise.samples)
+
+    def windows(self, indices: np.ndarray, start: int, length: int) -> np.ndarray:
+        """Return one row for each index, from `start` samples after it, circularly."""
+        rows = np.empty((len(indices), length), dtype=np.complex64)
+        positions, offsets = self.positions(indices)
+        for row, first, offset in zip(
+            rows, (positions + start).tolist(), offsets.tolist(), strict=True
+        ):
+            series = self._shifted(offset)
+            if 0 <= first <= len(series) - length:
+                row[:] = series[first : first + length]
+            else:
+                row[:] = series.take(np.arange(first, first + length), mode="wrap")
+        return rows
+
+    def _shifted(self, offset: int) -> np.ndarray:
+        if offset not in self._series:
+            noise = self.noise
+            if len(self._series) * noise.size >= noise.samples:
+                self._series.popitem()  # Only at sample rates with very many offsets.
+            spectrum = self.spectrum(noise.size)
+            if offset:
+                step = offset / noise.samples / noise.size
+                spectrum *= ramps(np.array([step]), noise.size)[0]
+            self._series[offset] = fft.ifft(spectrum, norm="forward", overwrite_x=True)
+        return self._series[offset]

@@ -1,0 +1,75 @@
+"""The template being filtered, as the basis and the projection need it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from pycbc_sgchisq.core.subspace.noise import Noise
+
+# Phase is differenced over this band, which averages out rounding and ripples.
+_TRACK_BANDWIDTH = 0.5
+
+
+class Template:
+    """A template's spectrum on a segment's frequency grid.
+
+    Parameters
+    ----------
+    spectrum
+        Single precision, and scaled so that its square fits that too. It is not
+        copied, so this object is good only until the buffer is reused.
+    masses
+        In M☉. Only the paper's grid and lag need them.
+    """
+
+    def __init__(
+        self,
+        spectrum: np.ndarray,
+        delta_f: float,
+        masses: tuple[float, float] | None = None,
+    ) -> None:
+        self.spectrum, self.delta_f, self.masses = spectrum, delta_f, masses
+
+    @cached_property
+    def power(self) -> np.ndarray:
+        """|h|² in each bin."""
+        power = np.abs(self.spectrum)
+        return np.square(power, out=power)
+
+    def norm_squared(self, noise: Noise, part: slice | None = None) -> float:
+        """Return (h, h) over the filter's band, or `part` of it.
+
+        PyCBC's own ``sigmasq`` may count frequencies that its filter leaves out.
+        """
+        part = part or noise.band
+        return float(self.power[part] @ noise.weights[part])
+
+    def overwhitened(self, noise: Noise) -> np.ndarray:
+        """Return h/S in the band of the short vectors."""
+        product = np.empty(noise.size, dtype=np.complex64)
+        stop = min(noise.band.stop, noise.size)
+        band = slice(min(noise.band.start, stop), stop)
+        product[: band.start] = product[stop:] = 0
+        np.multiply(self.spectrum[band], noise.weights[band], out=product[band])
+        return product
+
+    def quantiles(self, noise: Noise, shares: tuple[float, ...]) -> np.ndarray:
+        """Return the frequencies below which these shares of the squared SNR lie."""
+        band = slice(noise.band.start, noise.band.stop, max(int(noise.duration / 8), 1))
+        total = np.cumsum(self.power[band] * noise.weights[band], dtype=float)
+        steps = np.searchsorted(total, total[-1] * np.array(shares))
+        return (band.start + band.step * steps) * self.delta_f
+
+    def track(self, frequencies: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return when the template passes each frequency, and its power there.
+
+        Times are relative to the trigger, modulo the segment's duration. They are
+        read off the phase, so they are right for any approximant's time origin.
+        """
+        half = max(int(_TRACK_BANDWIDTH / 2 / self.delta_f), 1)
+        centres = np.rint(frequencies / self.delta_f).astype(int)
+        bins = np.clip(centres[:, None] + np.arange(-half, half + 1), 0, None)
+        near = self.spectrum.take(bins, mode="clip").astype(complex)
+        steps = (near[:, :-1].conj() * near[:, 1:]).sum(axis=1)
+        power = np.where(bins[:, -1] < len(self.spectrum), abs(steps) / (2 * half), 0)
+        return -np.angle(steps) / (2 * np.pi * self.delta_f), power

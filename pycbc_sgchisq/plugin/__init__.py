@@ -1,0 +1,1 @@
+"""What runs inside PyCBC's programs: the veto, its flags and the rankings."""

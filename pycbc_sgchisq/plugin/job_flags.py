@@ -1,0 +1,130 @@
+"""Our flags on pycbc_inspiral, and the checks that run before strain is read."""
+
+import argparse
+import math
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.atomic import check_output
+from pycbc_sgchisq.io.banks import any_template, read_bank
+from pycbc_sgchisq.io.text import parse_numbers
+from pycbc_sgchisq.plugin import basis_flags
+from pycbc_sgchisq.plugin.bank_bases import BankBases
+from pycbc_sgchisq.plugin.rankings import RANKINGS
+
+
+def insert_option_group(parser: argparse.ArgumentParser) -> None:
+    """Add every ``--osg-chisq*`` flag."""
+    group = parser.add_argument_group(
+        "Optimal sine-Gaussian chi-squared (pycbc-sgchisq)",
+        "Each of these options turns the test on.",
+    )
+    group.add_argument(
+        "--osg-chisq",
+        action="store_true",
+        help="Write osg_chisq and osg_chisq_dof for each trigger.",
+    )
+    group.add_argument(
+        "--osg-chisq-snr-threshold",
+        type=float,
+        metavar="X",
+        help="Compute only above this SNR; 0 means every trigger. "
+        "Default: --chisq-snr-threshold, or else 0.",
+    )
+    basis_flags.add_region_option(group)
+    group.add_argument(
+        "--osg-chisq-cache",
+        metavar="FILE",
+        help="Take bases and settings from this output of pycbc_sgchisq_cache.",
+    )
+    group.add_argument(
+        "--osg-chisq-joint",
+        action="store_true",
+        help="Also write osg_joint_chisq and its dof, for the sum of the power "
+        "chi-squared's subspace and ours. Needs --chisq-bins.",
+    )
+    basis_flags.add_basis_options(group)
+
+
+def is_on(opt: argparse.Namespace) -> bool:
+    """Return whether any of our flags was given."""
+    return any(
+        name.startswith("osg_chisq") and value is not None and value is not False
+        for name, value in vars(opt).items()
+    )
+
+
+def snr_threshold(opt: argparse.Namespace) -> float:
+    """Return the SNR above which the test is computed."""
+    if opt.osg_chisq_snr_threshold is None:
+        return float(getattr(opt, "chisq_snr_threshold", None) or 0)
+    if not 0 <= opt.osg_chisq_snr_threshold < math.inf:
+        raise InputError(
+            "--osg-chisq-snr-threshold: expected a finite SNR of 0 or more, "
+            f"found {opt.osg_chisq_snr_threshold}"
+        )
+    return opt.osg_chisq_snr_threshold
+
+
+def verify(opt: argparse.Namespace) -> None:
+    """Raise InputError, naming the flag, for anything that would fail later."""
+    _verify_ranking(opt)
+    if not is_on(opt):
+        return
+    snr_threshold(opt)
+    _verify_stock_options(opt)
+    # Only a cache or a region depends on the bank, and a large one is slow to read.
+    if opt.osg_chisq_cache is None and opt.osg_chisq_region is None:
+        BankBases(opt, any_template())
+    else:
+        BankBases(opt, read_bank(opt.bank_file, opt.approximant).table)
+    _verify_band(opt)
+    if getattr(opt, "output", None):
+        inputs = (opt.bank_file, opt.osg_chisq_cache, opt.osg_chisq_family_file)
+        check_output(opt.output, inputs)
+
+
+def _verify_band(opt: argparse.Namespace) -> None:
+    text = basis_flags.given(opt, "f0-range")
+    if text is None:
+        return
+    low, high = parse_numbers(text, "f0-range", count=2)
+    nyquist = (getattr(opt, "sample_rate", None) or math.inf) / 2
+    if high <= opt.low_frequency_cutoff or low >= nyquist:
+        raise InputError(
+            f"--osg-chisq-f0-range {text} lies outside the job's band, "
+            f"{opt.low_frequency_cutoff:g} to {nyquist:g} Hz"
+        )
+
+
+def _verify_ranking(opt: argparse.Namespace) -> None:
+    name = getattr(opt, "keep_loudest_stat", None)
+    if name not in RANKINGS:
+        return
+    if "osg_joint_chisq" in RANKINGS[name].columns:
+        flag, present = "--osg-chisq-joint", opt.osg_chisq_joint
+    else:
+        flag, present = "--osg-chisq", is_on(opt)
+    if not present:
+        raise InputError(
+            f"--keep-loudest-stat {name} needs columns that this job does not "
+            f"compute: run with {flag}, or keep by a stock ranking and add the "
+            "columns afterwards with pycbc_sgchisq_add"
+        )
+
+
+def _verify_stock_options(opt: argparse.Namespace) -> None:
+    scheme = getattr(opt, "processing_scheme", "cpu")
+    if scheme.split(":")[0] in ("cuda", "cupy"):
+        raise InputError(
+            f"--osg-chisq cannot run under --processing-scheme {scheme}; use cpu or "
+            "mkl, or add the columns afterwards with pycbc_sgchisq_add"
+        )
+    if getattr(opt, "downsample_factor", 1) != 1:
+        raise InputError(
+            "--osg-chisq cannot run with --downsample-factor: it needs the SNR of "
+            "the whole band"
+        )
+    if not 0 < (opt.low_frequency_cutoff or 0) < math.inf:
+        raise InputError("--osg-chisq needs a positive --low-frequency-cutoff")
+    if opt.osg_chisq_joint and str(opt.chisq_bins) == "0":
+        raise InputError("--osg-chisq-joint needs --chisq-bins")

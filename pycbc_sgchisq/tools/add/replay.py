@@ -1,0 +1,174 @@
+"""Run the veto on a job's stored triggers."""
+
+import argparse
+import logging
+from typing import Any
+
+import numpy as np
+import pycbc.opt
+from pycbc import fft, psd, scheme, strain
+from pycbc.filter import get_cutoff_indices
+from scipy.fft import ifft
+
+from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
+from pycbc_sgchisq.tools._job.inputs import (
+    conditioned_strain,
+    open_bank,
+    overwhitened_segments,
+)
+from pycbc_sgchisq.tools.add.stored import (
+    SAME_JOB,
+    StoredTriggers,
+    copy_with_columns,
+    read_triggers,
+)
+
+logger = logging.getLogger(__name__)
+
+# Relative. Two stock runs differ by about 1e-5.
+TOLERANCE = 1e-3
+# A difference in SNR that is only rounding.
+_ROUNDING = 1e-4
+# About as many full-length point sums as cost one inverse FFT.
+_SUMS_PER_FFT = 64
+
+
+def verify_options(opt: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    """Make the checks with which pycbc_inspiral starts."""
+    psd.verify_psd_options(opt, parser)
+    strain.verify_strain_options(opt, parser)
+    strain.StrainSegments.verify_segment_options(opt, parser)
+    scheme.verify_processing_options(opt, parser)
+    fft.verify_fft_options(opt, parser)
+    pycbc.opt.verify_optimization_options(opt, parser)
+    SingleDetOSGChisq.verify_options(opt, parser)
+
+
+def add_columns(opt: argparse.Namespace) -> None:
+    """Write ``--output``: ``--trigger-file`` with the veto's columns."""
+    triggers = read_triggers(opt)
+    fft.from_cli(opt)
+    bank = open_bank(opt)
+    templates = _rows_by_template(triggers, bank)
+    veto = SingleDetOSGChisq.from_cli(opt, bank, opt.chisq_bins)
+    columns = _compute(opt, veto, bank, templates, triggers) if templates else {}
+    copy_with_columns(opt, columns, veto.attributes)
+
+
+def _rows_by_template(triggers: StoredTriggers, bank: Any) -> dict[int, np.ndarray]:
+    """Map each template that has triggers, by its place in the bank, to their rows."""
+    places = {int(key): place for place, key in enumerate(bank.table["template_hash"])}
+    order = np.argsort(triggers.template_hash, kind="stable")
+    hashes, starts = np.unique(triggers.template_hash[order], return_index=True)
+    if absent := [key for key in hashes if int(key) not in places]:
+        raise InputError(
+            f"{len(absent)} of the {len(hashes)} templates with triggers are not in "
+            f"--bank-file {bank.filename}: {SAME_JOB}"
+        )
+    groups = np.split(order, starts[1:])
+    return {places[int(key)]: rows for key, rows in zip(hashes, groups, strict=False)}
+
+
+def _compute(
+    opt: argparse.Namespace,
+    veto: Any,
+    bank: Any,
+    templates: dict[int, np.ndarray],
+    triggers: StoredTriggers,
+) -> dict[str, np.ndarray]:
+    columns = {
+        name: np.zeros(len(triggers.snr), dtype) for name, dtype in veto.returns.items()
+    }
+    data = conditioned_strain(opt)
+    with scheme.from_cli(opt):
+        segments = overwhitened_segments(opt, data)
+        owners, indices = _locate(triggers, segments, opt)
+        veto.prepare(segments)
+        for count, (place, template_rows) in enumerate(templates.items(), 1):
+            logger.info("Template %d of the %d with triggers", count, len(templates))
+            template = bank[place]
+            matched_filter = _PointFilter(template, opt.low_frequency_cutoff)
+            for owner in np.unique(owners[template_rows]):
+                segment = segments[owner]
+                rows = template_rows[owners[template_rows] == owner]
+                sigmasq = template.sigmasq(segment.psd)
+                norm = 4 * segment.delta_f / np.sqrt(sigmasq)
+                snr = norm * matched_filter(segment, indices[rows])
+                snr = _checked(snr, sigmasq, triggers, rows)
+                raw = (snr / norm).astype(np.complex64)
+                values = veto.values(
+                    segment, template, segment.psd, raw, norm, None, None, indices[rows]
+                )
+                for name, column in (values or {}).items():
+                    columns[name][rows] = column
+    return columns
+
+
+def _locate(
+    triggers: StoredTriggers, segments: list[Any], opt: argparse.Namespace
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the segment that analysed each trigger, and its sample in that one."""
+    seconds = triggers.end_time - opt.gps_start_time
+    samples = np.rint(seconds * opt.sample_rate).astype(np.int64)
+    owners = np.full(len(samples), -1)
+    indices = np.zeros_like(samples)
+    for number, segment in enumerate(segments):
+        local = samples - segment.seg_slice.start
+        inside = (segment.analyze.start <= local) & (local < segment.analyze.stop)
+        owners[inside], indices[inside] = number, local[inside]
+    if (owners < 0).any():
+        raise InputError(
+            f"the trigger at GPS {triggers.end_time[owners < 0][0]:.4f} is in no "
+            f"segment that these options analyse: {SAME_JOB}"
+        )
+    return owners, indices
+
+
+class _PointFilter:
+    """One template's matched filter, not normalised, at chosen samples only."""
+
+    def __init__(self, template: Any, f_low: float) -> None:
+        self.period = 2 * (len(template) - 1)
+        self.first, stop = get_cutoff_indices(
+            f_low, None, template.delta_f, self.period
+        )
+        spectrum = template.numpy()[self.first : stop]
+        # Heavy templates end far below the Nyquist frequency.
+        length = len(spectrum) - np.argmax(spectrum[::-1] != 0)
+        self.conjugate = spectrum[:length].conj()
+
+    def __call__(self, segment: Any, indices: np.ndarray) -> np.ndarray:
+        product = self.conjugate * segment.numpy()[self.first :][: len(self.conjugate)]
+        if len(indices) * len(product) < _SUMS_PER_FFT * self.period:
+            return sums_at(product, self.first, self.period, indices)
+        series = ifft(np.pad(product, (self.first, 0)), self.period, norm="forward")
+        return series[indices]
+
+
+def _checked(
+    snr: np.ndarray, sigmasq: float, triggers: StoredTriggers, rows: np.ndarray
+) -> np.ndarray:
+    """Return the SNRs to give the veto, or raise if they are not the job's."""
+    stored = triggers.snr[rows]
+    difference = np.abs(snr - stored)
+    # Both tests are written so that a NaN fails them.
+    if len(bad := np.flatnonzero(~(difference <= TOLERANCE * np.abs(stored)))):
+        found, expected = (
+            f"{abs(z):.4f} at phase {np.angle(z):.4f}"
+            for z in (snr[bad[0]], stored[bad[0]])
+        )
+        raise InputError(
+            f"the SNR at GPS {triggers.end_time[rows[bad[0]]]:.4f} is {found}, but "
+            f"the trigger file has {expected}; the data or options differ: {SAME_JOB}"
+        )
+    if not np.allclose(sigmasq, triggers.sigmasq[rows], rtol=2 * TOLERANCE, atol=0):
+        raise InputError(
+            f"sigmasq at GPS {triggers.end_time[rows[0]]:.4f} is {sigmasq:.6g}, but "
+            f"the trigger file has {triggers.sigmasq[rows[0]]:.6g}; the data or "
+            f"options differ: {SAME_JOB}"
+        )
+    # The job's own value, where it serves, so that rounding moves no trigger across
+    # the SNR threshold. Otherwise ours, which cancels the signal in our data.
+    return np.where(difference < _ROUNDING, stored, snr)

@@ -1,0 +1,50 @@
+"""A cache, described for people."""
+
+from typing import Any
+
+import numpy as np
+
+from pycbc_sgchisq.core.cache import anchors
+from pycbc_sgchisq.core.cache.format import FORMAT_VERSION, Header
+from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass
+
+
+def loss_line(losses: np.ndarray) -> str:
+    """Return the loss against each template's own basis, in one line."""
+    if not len(losses):
+        return "Loss of captured glitch power: not measured"
+    median, high = np.percentile(losses, [50, 99])
+    return (
+        f"Loss of captured glitch power on {len(losses)} templates: median "
+        f"{median:.4f}, 99th percentile {high:.4f}, worst {max(losses):.4f}"
+    )
+
+
+def anchor_dof(header: Header) -> np.ndarray:
+    """Return the dof of each anchor, and so of the templates that it serves."""
+    return header.index["rows"] * header.settings.phases
+
+
+def describe(header: Header) -> str:
+    """Return a cache's settings and coverage."""
+    made, index = header.provenance, header.index
+    mass1, mass2, *spins = anchors.parameters(index).T
+    ranges: dict[str, Any] = {
+        "Total mass": mass1 + mass2,
+        "Chirp mass": chirp_mass(mass1, mass2),
+        "Spins": np.concatenate(spins),
+        "Degrees of freedom": anchor_dof(header),
+    }
+    lines = [
+        f"Basis cache, format {FORMAT_VERSION}, by pycbc-sgchisq {made['version']}",
+        f"Arguments: {made['arguments']}",
+        f"Checksum: {header.checksum}",
+        f"Anchors: {len(index)} at spacing {header.spacing:g}, for "
+        f"{made['templates']} templates with {header.region}",
+        f"Approximants: {', '.join(np.unique(anchors.approximants(index)))}",
+        *(f"{name}: {min(v):.4g} to {max(v):.4g}" for name, v in ranges.items()),
+        loss_line(np.array(made["losses"])),
+        f"Settings, from {header.settings.name}:",
+        header.settings.to_ini(brief=True),
+    ]
+    return "\n".join(lines).rstrip()

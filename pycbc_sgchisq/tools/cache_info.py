@@ -1,0 +1,73 @@
+"""Check a basis cache, print its settings and coverage, and plot its dof."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+
+from pycbc_sgchisq.tools._command import base_parser, one_line_errors
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return the command's parser."""
+    parser = base_parser(__doc__)
+    cache = parser.add_mutually_exclusive_group(required=True)
+    cache.add_argument("cache", nargs="?", help="The cache.")
+    cache.add_argument("--cache-file", help="The cache, for use in a workflow.")
+    parser.add_argument("--bank-file", help="Count and plot this bank's templates too.")
+    parser.add_argument(
+        "--approximant", nargs="+", help="The bank's, if not the cache's only one."
+    )
+    parser.add_argument("--output-file", help="Plot the dof across the bank here.")
+    return parser
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run the command."""
+    opt = parser().parse_args(args)
+    from pycbc_sgchisq.core.cache import anchors
+    from pycbc_sgchisq.core.cache.format import read_anchors, read_header
+    from pycbc_sgchisq.io.banks import read_bank
+    from pycbc_sgchisq.plugin import region
+    from pycbc_sgchisq.tools.cache import summary
+
+    with one_line_errors():
+        header = read_header(opt.cache or opt.cache_file)
+        read_anchors(header, range(len(header.index)))
+        print(summary.describe(header))
+        table, nearest = header.index, np.arange(len(header.index))
+        if opt.bank_file:
+            own = np.unique(anchors.approximants(header.index)).tolist()
+            approximant = opt.approximant or (own if len(own) == 1 else None)
+            table = read_bank(opt.bank_file, approximant).table
+            table = table[region.select(header.region, table)]
+            nearest = anchors.nearest_anchors(table, header.index, header.spacing)
+            covered = np.sum(nearest >= 0)
+            print(
+                f"Covers {covered} of the bank's {len(table)} templates in its region"
+            )
+        if opt.output_file:
+            dof = np.where(nearest >= 0, summary.anchor_dof(header)[nearest], np.nan)
+            _plot(table, dof, header.index, opt.output_file)
+
+
+def _plot(table: Any, dof: np.ndarray, index: np.ndarray, path: str) -> None:
+    from matplotlib.figure import Figure
+
+    from pycbc_sgchisq.io.figures import save_figure
+
+    def place(rows: Any) -> tuple[np.ndarray, np.ndarray]:
+        masses = np.sort([rows["mass1"], rows["mass2"]], axis=0)
+        return masses[1], masses[0]
+
+    figure = Figure(figsize=(7, 5), layout="constrained")
+    axes = figure.add_subplot(xscale="log", yscale="log")
+    points = axes.scatter(*place(table), c=dof, s=14, linewidths=0)
+    axes.plot(*place(index), "k+", markersize=4, markeredgewidth=0.5, label="Anchors")
+    if np.isnan(dof).any():
+        axes.plot(*place(table[np.isnan(dof)]), "rx", markersize=3, label="Not covered")
+    axes.set(xlabel="Heavier mass (M☉)", ylabel="Lighter mass (M☉)")
+    axes.legend()
+    figure.colorbar(points, label="Degrees of freedom")
+    caption = "Degrees of freedom of the optimal sine-Gaussian chi-squared."
+    save_figure(figure, path, title="Basis cache", caption=caption)

@@ -1,0 +1,1 @@
+"""pycbc_sgchisq_demo: a small search that needs no data."""

@@ -1,0 +1,168 @@
+"""A few mergers and glitches in simulated noise, through the real pycbc_inspiral."""
+
+import shlex
+import subprocess
+from pathlib import Path
+
+import h5py
+import numpy as np
+from matplotlib.figure import Figure
+
+from pycbc_sgchisq import __version__
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.atomic import atomic_output
+from pycbc_sgchisq.tools.study.measure.outcomes import Outcome, job_outcome
+from pycbc_sgchisq.tools.study.measure.rankings import RankingChoice
+from pycbc_sgchisq.tools.study.report import plots
+from pycbc_sgchisq.tools.study.run import inspiral
+from pycbc_sgchisq.tools.study.run.jobs import SIMULATED_START
+from pycbc_sgchisq.tools.study.section import Section
+from pycbc_sgchisq.tools.study.simulate.noise import model_noise
+from pycbc_sgchisq.tools.study.simulate.populations import generator
+from pycbc_sgchisq.tools.study.simulate.sources import (
+    Blip,
+    Event,
+    Merger,
+    Model,
+    SineGaussian,
+)
+from pycbc_sgchisq.tools.study.simulate.strain import Stretch, simulate
+
+DURATION = 176
+MERGERS = ((36, 29, 20), (50, 40, 9), (25, 20, 12), (85, 66, 10), (60, 30, 30))
+GLITCHES: tuple[tuple[str, Model, float], ...] = (
+    ("blip", Blip(80, 1.5), 14),
+    ("low-frequency blip", Blip(25, 3, 3), 12),
+    ("tomte", Blip(20, 2, 3.1), 20),
+    ("sine-Gaussian, Q 5", SineGaussian(60, 5), 12),
+    ("sine-Gaussian, Q 30", SineGaussian(50, 30), 25),
+)
+OPTIONS = {
+    "bank-file": "bank.hdf",
+    "approximant": "IMRPhenomD",
+    "sample-rate": "2048",
+    "low-frequency-cutoff": "20",
+    "pad-data": "4",
+    "segment-length": "64",
+    "segment-start-pad": "8",
+    "segment-end-pad": "4",
+    "psd-model": "aLIGOZeroDetHighPower",
+    "psd-inverse-length": "4",
+    "snr-threshold": "4",
+    "cluster-window": "1",
+    "cluster-function": "symmetric",
+    "chisq-bins": "8",
+}
+RANKINGS = {name: RankingChoice(name) for name in ("newsnr", "newsnr_osg")}
+
+
+def run_demo(folder: Path) -> None:
+    """Simulate, search, and show each event's loudest trigger."""
+    _write_bank(folder / OPTIONS["bank-file"])
+    search = inspiral.read_search("demo", Section("demo", OPTIONS, [folder]))
+    events = _events()
+    times = (SIMULATED_START + np.linspace(20, DURATION - 20, len(events))).tolist()
+    noise = model_noise("design", OPTIONS["psd-model"])
+    stretch = Stretch(
+        SIMULATED_START,
+        DURATION,
+        search.sample_rate,
+        search.f_low,
+        noise,
+        events,
+        times,
+    )
+    print(f"Simulating {DURATION} s of Advanced LIGO noise with {len(events)} events.")
+    triggers = folder / "triggers.hdf"
+    strain = simulate(stretch, generator("demo"))
+    command = inspiral.prepare(search, stretch, strain, folder, triggers)
+    print(f"\n{shlex.join(command)}\n", flush=True)
+    finished = subprocess.run(
+        command,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        env=inspiral.environment(),
+    )
+    if finished.returncode:
+        raise InputError(inspiral.failure(finished.returncode, finished.stdout))
+    outcome = job_outcome(stretch, triggers, RANKINGS)
+    print(_table(outcome))
+    picture = folder / "chisq-snr.png"
+    is_merger = np.array([isinstance(event.source, Merger) for event in events])
+    with atomic_output(picture) as scratch:
+        about = {
+            "Software": f"pycbc-sgchisq {__version__}",
+            "Source": shlex.join(command),
+        }
+        _figure(outcome, is_merger).savefig(
+            scratch, format="png", dpi=130, metadata=about
+        )
+    print(f"\nA merger's reduced χ² stays near 1. The plot is {picture}")
+
+
+def _events() -> list[Event]:
+    chosen: list[tuple[str, Model, float]] = []
+    for (mass1, mass2, snr), glitch in zip(MERGERS, GLITCHES, strict=True):
+        merger = Merger(OPTIONS["approximant"], mass1, mass2)
+        chosen += [(f"merger, {mass1} + {mass2} Msun", merger, snr), glitch]
+    return [
+        Event("demo", index, source, snr, label=label)
+        for index, (label, source, snr) in enumerate(chosen)
+    ]
+
+
+def _write_bank(path: Path) -> None:
+    """A plain grid: enough to find these mergers, though none is a template."""
+    chirp_times = np.linspace(42 ** (-5 / 3), 180 ** (-5 / 3), 40)  # On any scale.
+    total, ratio = np.meshgrid(chirp_times ** (-3 / 5), [1.2, 2.2])
+    spin = np.zeros(total.size)
+    # Real banks also hold heavy templates with opposed spins. Glitches favour them.
+    heavy = np.arange(100.0, 200, 15)
+    total, ratio = np.append(total, heavy), np.append(ratio, np.full(len(heavy), 3))
+    spin = np.append(spin, np.full(len(heavy), -0.8))
+    mass2 = total / (1 + ratio)
+    columns = {"mass1": total - mass2, "mass2": mass2, "spin1z": spin, "spin2z": spin}
+    with atomic_output(path) as scratch, h5py.File(scratch, "w") as file:
+        file.update(columns)
+        file.attrs["parameters"] = list(columns)
+
+
+def _table(outcome: Outcome) -> str:
+    rows = outcome.loudest()
+    columns = {
+        "SNR": outcome.triggers["snr"],
+        "newsnr": outcome.ranks["newsnr"],
+        "power χ²/dof": plots.reduced(outcome.triggers, "chisq"),
+        "osg χ²/dof": plots.reduced(outcome.triggers, "osg_chisq"),
+        "newsnr_osg": outcome.ranks["newsnr_osg"],
+    }
+    lines = [f"{'Loudest trigger of':24}" + "".join(f"{k:>14}" for k in columns)]
+    for row in rows:
+        label = outcome.events["label"][outcome.triggers["event"][row]]
+        lines.append(
+            f"{label:24}" + "".join(f"{v[row]:14.1f}" for v in columns.values())
+        )
+    return "\n".join(lines)
+
+
+def _figure(outcome: Outcome, is_merger: np.ndarray) -> Figure:
+    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    figure.suptitle(
+        "Each event's loudest trigger, and faintly those of its other templates"
+    )
+    snr, loudest = outcome.triggers["snr"], outcome.loudest()
+    of_merger = is_merger[outcome.triggers["event"]]
+    kinds = ("mergers", of_merger, plots.BLUE), ("glitches", ~of_merger, plots.ORANGE)
+    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    for axes, (column, title, _) in zip(panels, plots.TESTS, strict=True):
+        values = plots.reduced(outcome.triggers, column)
+        for label, chosen, colour in kinds:
+            axes.scatter(snr[chosen], values[chosen], s=8, c=colour, alpha=0.2, lw=0)
+            rows = loudest[chosen[loudest]]
+            axes.scatter(snr[rows], values[rows], s=70, c=colour, ec="k", label=label)
+        axes.axhline(1, color=plots.GREY, ls="--", lw=1)
+        axes.set(xlabel="SNR", ylabel=f"reduced {title}")
+        plots.log_axes(axes)
+    panels[0].legend(loc="upper left")
+    return figure

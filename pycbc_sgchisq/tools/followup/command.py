@@ -1,0 +1,148 @@
+"""Print one candidate's optimal sine-Gaussian χ², and draw where it comes from.
+
+Every option of pycbc_inspiral is accepted. With those of the search, the numbers
+are the search's.
+"""
+
+import argparse
+import logging
+from pathlib import Path
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.atomic import check_output
+from pycbc_sgchisq.plugin import job_flags
+from pycbc_sgchisq.tools._command import check_limits, one_line_errors
+from pycbc_sgchisq.tools._job.parser import parser_with_stock_options
+
+logger = logging.getLogger(__name__)
+
+_LIMITS = {
+    "mass1": (0.1, 1e4),
+    "mass2": (0.1, 1e4),
+    "spin1z": (-1, 1),
+    "spin2z": (-1, 1),
+    "time": (0, 1e10),
+    "window": (0, 10),
+    "low_frequency_cutoff": (1, 1000),
+}
+# With no segment options the data are one segment, whose ends are corrupt.
+_SEGMENT_DEFAULTS = {"segment_start_pad": 4, "segment_end_pad": 2}
+
+
+def parser() -> argparse.ArgumentParser:
+    """Return pycbc_inspiral's parser with the candidate's options."""
+    parser = parser_with_stock_options(
+        "%(prog)s <strain and PSD options> --low-frequency-cutoff HZ --time GPS "
+        "(--mass1 M --mass2 M | --trigger-file FILE --bank-file FILE) "
+        "--output-file FIGURE",
+        __doc__,
+    )
+    add = parser.add_argument_group("The candidate").add_argument
+    add("--output-file", "--output", metavar="FIGURE", help="A .png or .pdf.")
+    add("--time", type=float, metavar="GPS", help="The candidate's end time.")
+    add(
+        "--window",
+        type=float,
+        default=0.1,
+        metavar="SECONDS",
+        help="Take the highest SNR, or the loudest trigger, this close to --time. "
+        "Default: 0.1.",
+    )
+    for number in "12":
+        add(f"--mass{number}", type=float, help="In solar masses, detector frame.")
+        add(f"--spin{number}z", type=float, help="Default: 0.")
+    add("--trigger-file", help="A job's or a merged one. Needs --bank-file.")
+    add("--trigger-id", type=int, metavar="ROW", help="Its row, in place of --time.")
+    return parser
+
+
+def main(args: list[str] | None = None) -> None:
+    """Run the command."""
+    with one_line_errors():
+        command = parser()
+        opt = command.parse_args(args)
+
+        import pycbc.psd
+        import pycbc.strain
+
+        pycbc.psd.verify_psd_options(opt, command)
+        pycbc.strain.verify_strain_options(opt, command)
+        _check_candidate(opt)
+        _check_output(opt)
+        _complete_segments(opt)
+        pycbc.init_logging(opt.verbose)
+        _follow_up(opt)
+
+
+def _check_candidate(opt: argparse.Namespace) -> None:
+    check_limits(opt, _LIMITS)
+    if opt.low_frequency_cutoff is None:
+        raise InputError("--low-frequency-cutoff is required")
+    if (opt.time is None) == (opt.trigger_id is None):
+        raise InputError("give one of --time and --trigger-id")
+    if opt.trigger_file is None:
+        if None in (opt.mass1, opt.mass2) or opt.trigger_id is not None:
+            raise InputError(
+                "give --time, --mass1 and --mass2, or --trigger-file and --bank-file"
+            )
+    elif {opt.mass1, opt.mass2, opt.spin1z, opt.spin2z} != {None}:
+        raise InputError("give masses and spins or --trigger-file, not both")
+    elif opt.bank_file is None:
+        raise InputError("--trigger-file needs --bank-file")
+    if opt.osg_chisq_joint and str(opt.chisq_bins) == "0":
+        raise InputError("--osg-chisq-joint needs --chisq-bins")
+    job_flags.snr_threshold(opt)
+
+
+def _check_output(opt: argparse.Namespace) -> None:
+    if Path(opt.output_file or "").suffix.lower() not in (".png", ".pdf"):
+        raise InputError(
+            f"--output-file: expected a .png or .pdf, found {opt.output_file}"
+        )
+    check_output(opt.output_file, [opt.osg_chisq_family_file, opt.osg_chisq_cache])
+    opt.psd_output = None  # In a search's command line, that is the search's file.
+
+
+def _complete_segments(opt: argparse.Namespace) -> None:
+    span = opt.gps_end_time - opt.gps_start_time
+    for name, default in ({"segment_length": span} | _SEGMENT_DEFAULTS).items():
+        if getattr(opt, name) is None:
+            setattr(opt, name, default)
+    pads = opt.segment_start_pad + opt.segment_end_pad
+    if (
+        not pads
+        < opt.segment_length
+        <= span + opt.allow_zero_padding * opt.segment_length
+    ):
+        raise InputError(
+            f"a segment of {opt.segment_length} s must be longer than its pads, "
+            f"{pads} s, and within the {span} s from --gps-start-time to --gps-end-time"
+        )
+
+
+def _follow_up(opt: argparse.Namespace) -> None:
+    import pycbc.fft
+
+    from pycbc_sgchisq.core.threads import one_blas_thread
+    from pycbc_sgchisq.io.figures import save_figure
+    from pycbc_sgchisq.tools.followup import candidate, figure, measurement, report
+
+    pycbc.fft.from_cli(opt)
+    find = (
+        candidate.from_trigger_file if opt.trigger_file else candidate.from_parameters
+    )
+    chosen = find(opt)
+    if not opt.gps_start_time <= chosen.time <= opt.gps_end_time:
+        raise InputError(
+            f"GPS {chosen.time} is outside the data, {opt.gps_start_time} to "
+            f"{opt.gps_end_time}"
+        )
+    with one_blas_thread():
+        found = measurement.measure(opt, chosen)
+    print("\n".join(report.lines(chosen, found)))
+    for warning in report.warnings(chosen, found):
+        logger.warning(warning)
+    title = report.title(opt.channel_name[:2], chosen, found)
+    save_figure(
+        figure.draw(found, title), opt.output_file, title, report.caption(found)
+    )

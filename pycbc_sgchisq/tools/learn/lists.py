@@ -1,0 +1,139 @@
+"""Lists of glitch times: plain text, or a Gravity Spy table."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.table import Rows, fold, read_table
+from pycbc_sgchisq.io.text import parse_numbers, read_text
+
+# Gravity Spy's releases differ in their names. The first that is present counts.
+_TIME = ("event-time", "gpstime", "gps-time", "peakgps", "peak-time", "gps", "time")
+_LABEL = ("ml-label", "label")
+_CONFIDENCE = ("ml-confidence", "confidence")
+_DETECTOR = ("ifo", "detector")
+
+# Whole seconds must be spelled out: spreadsheets round times to 1.27E+09.
+_GPS = re.compile(r"\+?(\d{9,10}(\.\d*)?|\d\.\d{9,}e\+?0?[89])", re.IGNORECASE)
+_DECIMAL_COMMA = re.compile(r"(?<![\d.])\d{9,10},\d")
+_EXPECTED = "expected one GPS time in full, such as 1266281982.66"
+
+
+class Entry(NamedTuple):
+    """A listed glitch. What the list does not give is None."""
+
+    time: float
+    label: str | None = None
+    detector: str | None = None
+    confidence: float | None = None
+
+
+def read_list(path: str | Path) -> list[Entry]:
+    """Return every glitch in the file."""
+    text, source = read_text(path, "glitch list"), f"glitch list {path}"
+    rows = read_table(text, source, _TIME, _LABEL + _CONFIDENCE + _DETECTOR)
+    entries = _plain(text, source) if rows is None else _tabled(rows)
+    if not entries:
+        raise InputError(
+            f"{source} holds no GPS time; expected one a line, or a Gravity Spy table"
+        )
+    return entries
+
+
+def _plain(text: str, source: str) -> list[Entry]:
+    entries: list[Entry] = []
+    titles = set()
+    for number, line in enumerate(text.split("\n"), 1):
+        line = line.partition("#")[0].strip()
+        words = [word for word in re.split(r"""[\s,;|"']+""", line) if word]
+        times = [word for word in words if _GPS.fullmatch(word)]
+        if not words or line in titles:
+            continue
+        if not (entries or times) and re.search(r"[^\W\d_]{2}", line):
+            titles.add(line)
+        elif len(times) != 1 or _DECIMAL_COMMA.search(line):
+            raise InputError(
+                f"{source}, line {number}: {_EXPECTED}, found {line[:60]!r}"
+            )
+        else:
+            detector = next((w for w in words if re.fullmatch("[GHKLV]1", w)), None)
+            entries.append(Entry(float(times[0]), detector=detector))
+    return entries
+
+
+def _tabled(rows: Rows) -> list[Entry]:
+    entries = []
+    for where, cells in rows:
+        if fold(next(iter(cells.values()))) in ("total", "sum", "mean", "average"):
+            raise InputError(f"{where}: a row of totals is not a glitch; remove it")
+        time, label, detector, confidence = (
+            next((cells[name] for name in names if name in cells), None)
+            for names in (_TIME, _LABEL, _DETECTOR, _CONFIDENCE)
+        )
+        # Within one cell, a lone comma in these numbers can only be a decimal mark.
+        if not _GPS.fullmatch(seconds := (time or "").replace(",", ".")):
+            raise InputError(f"{where}: {_EXPECTED}, found {(time or '')[:60]!r}")
+        share = None
+        if confidence:
+            name = f"{where}, confidence"
+            (share,) = parse_numbers(confidence.replace(",", "."), name, count=1)
+            if not 0 <= share <= 1:
+                raise InputError(f"{name}: expected 0 to 1, found {confidence}")
+        entries.append(Entry(float(seconds), label, detector, share))
+    return entries
+
+
+def with_labels(
+    present: Sequence[str | None], wanted: Sequence[str] | None, left_out: Counter
+) -> list[bool]:
+    """Return which glitches have a `wanted` label, and count the others by label."""
+    if not wanted:
+        return [True] * len(present)
+    counts = Counter(label for label in present if label)
+    known = set(map(_letters, counts))
+    names = [word for words in wanted for word in words.split(",") if word]
+    if absent := [name for name in names if _letters(name) not in known]:
+        found = ", ".join(f"{label} ({n})" for label, n in counts.most_common(30))
+        raise InputError(
+            f"--labels: no glitch is labelled {absent[0]!r}; found {found or 'none'}"
+        )
+    keys = set(map(_letters, names))
+    chosen = [_letters(label or "") in keys for label in present]
+    left_out.update(
+        f"labelled {label or ''!r}"
+        for label, kept in zip(present, chosen, strict=True)
+        if not kept
+    )
+    return chosen
+
+
+def _letters(label: str) -> str:
+    """Return what counts in a label, so that "Koi fish" is Koi_Fish."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", label).casefold())
+
+
+def choose_times(
+    entries: Sequence[Entry],
+    detector: str,
+    labels: Sequence[str] | None,
+    min_confidence: float | None,
+    left_out: Counter,
+) -> list[float]:
+    """Return, in order, the times that pass the user's choices, and count the rest."""
+    here = [
+        e for e in entries if _letters(e.detector or detector) == _letters(detector)
+    ]
+    if not here:
+        raise InputError(f"the list has no glitch in {detector}, as in --channel-name")
+    left_out[f"not in {detector}"] += len(entries) - len(here)
+    chosen = with_labels([entry.label for entry in here], labels, left_out)
+    here = [entry for entry, kept in zip(here, chosen, strict=True) if kept]
+    if min_confidence is not None and all(e.confidence is None for e in here):
+        raise InputError("--min-confidence: the list has no ml_confidence column")
+    times = [e.time for e in here if (e.confidence or 0) >= (min_confidence or 0)]
+    left_out["below --min-confidence"] += len(here) - len(times)
+    return sorted(times)

@@ -1,0 +1,105 @@
+"""Plot the reduced optimal sine-Gaussian χ² against SNR, for a result page."""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.atomic import check_output
+from pycbc_sgchisq.plugin.rankings import RANKINGS, penalty_constants
+from pycbc_sgchisq.tools._command import base_parser, one_line_errors
+
+
+def parser() -> argparse.ArgumentParser:
+    parser = base_parser(__doc__)
+    add = parser.add_argument
+    add(
+        "--trigger-files",
+        nargs="+",
+        required=True,
+        metavar="FILE",
+        help="Raw or merged trigger files of one detector.",
+    )
+    add("--output-file", required=True, help="The plot: a .png or .pdf file.")
+    add(
+        "--sngl-ranking",
+        choices=RANKINGS,
+        default="newsnr_sgveto_osg",
+        metavar="NAME",
+        help="The ranking whose lines are drawn: %(choices)s. osg_joint_snr plots the "
+        "joint χ². Default: %(default)s.",
+    )
+    add(
+        "--ranking-contours",
+        nargs="*",
+        type=float,
+        default=[6.0, 8.0, 10.0],
+        metavar="VALUE",
+        help="Its values on the lines. Default: 6 8 10.",
+    )
+    add(
+        "--statistic-keywords",
+        nargs="*",
+        default=[],
+        metavar="KEY:VALUE",
+        help="The search's own, for the constants of the ranking.",
+    )
+    add("--found-injection-file", help="The output of pycbc_coinc_hdfinjfind.")
+    add(
+        "--single-injection-file",
+        help="This detector's merged triggers from that injection run.",
+    )
+    add("--veto-file", help="Leave out the triggers in this XML file's segments.")
+    add("--segment-name", help="The segment list to use from --veto-file.")
+    return parser
+
+
+def main(args: Sequence[str] | None = None) -> None:
+    command = parser()
+    opt = command.parse_args(args)
+    if (opt.found_injection_file is None) != (opt.single_injection_file is None):
+        command.error("--found-injection-file and --single-injection-file go together")
+    if (opt.veto_file is None) != (opt.segment_name is None):
+        command.error("--veto-file and --segment-name go together")
+    if Path(opt.output_file).suffix not in (".png", ".pdf"):
+        command.error(f"--output-file must end in .png or .pdf: {opt.output_file}")
+    if not all(0 < value < float("inf") for value in opt.ranking_contours):
+        command.error("--ranking-contours must be finite and above 0")
+    with one_line_errors():
+        check_output(opt.output_file, opt.trigger_files)
+        keywords = _ranking_keywords(opt.statistic_keywords)
+
+        import pycbc
+
+        from pycbc_sgchisq.tools.plot_snrchi import figure, points
+
+        pycbc.init_logging(opt.verbose)
+        column = RANKINGS[opt.sngl_ranking].columns[1]
+        triggers = points.read_points(
+            opt.trigger_files, column, opt.veto_file, opt.segment_name
+        )
+        injections = None
+        if opt.found_injection_file:
+            injections = points.read_found_injections(
+                opt.found_injection_file,
+                opt.single_injection_file,
+                triggers.ifo,
+                column,
+            )
+        lines = figure.Lines(opt.sngl_ranking, opt.ranking_contours, keywords)
+        figure.save(opt.output_file, column, triggers, injections, lines)
+
+
+def _ranking_keywords(words: list[str]) -> dict[str, float]:
+    """Return our constants. The search's other keywords do not move the lines."""
+    given = {}
+    for word in words:
+        key, colon, value = word.partition(":")
+        if not colon or key.startswith("osg_"):
+            raise InputError(
+                "--statistic-keywords takes KEY:VALUE, as in "
+                f"sngl_ranking_osg_scale:2, not {word}"
+            )
+        if key.startswith("sngl_ranking_osg"):
+            given[key.removeprefix("sngl_ranking_")] = value
+    return penalty_constants(given)

@@ -1,0 +1,1 @@
+"""pycbc_sgchisq_study: simulate, run, measure, report."""

@@ -1,0 +1,1 @@
+"""Stage 3: triggers to ranks, thresholds and volumes."""

@@ -1,0 +1,1 @@
+"""Stage 4: the result file and the page."""

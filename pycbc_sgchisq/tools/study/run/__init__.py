@@ -1,0 +1,1 @@
+"""Stage 2: the strain through the stock pycbc_inspiral."""

@@ -1,0 +1,1 @@
+"""Stage 1: noise, mergers and glitches, and the strain that holds them."""

@@ -1,0 +1,131 @@
+"""The noise of a study: a spectrum, and optionally the real strain that it is of."""
+
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pycbc.filter
+import pycbc.frame
+import pycbc.psd
+import pycbc.types
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.text import parse_numbers, read_text
+from pycbc_sgchisq.tools.study.section import Section
+
+_ORIGINS = ("psd-model", "asd-file", "psd-file", "frame-files")
+_FRAME_KEYS = ("channel-name", "gps-start-time", "gps-end-time")
+_GPS_LIMITS = (0, 2**31 - 1)
+_SECONDS_FOR_SPECTRUM = (16, 1024)
+_HIGH_PASS = 10.0
+
+
+@dataclass(frozen=True)
+class Frames:
+    """A stretch of real strain without gaps."""
+
+    files: tuple[Path, ...]
+    channel: str
+    start: int
+    end: int
+
+    def read(self, start: int, end: int) -> pycbc.types.TimeSeries:
+        """Return the strain between two GPS times, in double precision."""
+        where = f"{self.channel} from {start} to {end}"
+        try:
+            strain = pycbc.frame.read_frame(
+                list(map(str, self.files)), self.channel, start, end
+            )
+        except (RuntimeError, TypeError, ValueError) as error:
+            raise InputError(
+                f"cannot read {where}; check the frame files' channel and times "
+                f"({error})"
+            ) from None
+        if not np.isfinite(strain.numpy()).all():
+            raise InputError(f"{where} holds NaN or infinity; choose other times")
+        return strain.astype(np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseSource:
+    """A one-sided PSD. `ifo`, if given, selects the rows of glitch catalogues."""
+
+    name: str
+    frequencies: np.ndarray
+    power: np.ndarray
+    ifo: str = ""
+    frames: Frames | None = None
+
+    def psd(self, frequencies: np.ndarray) -> np.ndarray:
+        """Return the PSD in 1/Hz, held level beyond the ends of its table."""
+        return np.exp(np.interp(frequencies, self.frequencies, np.log(self.power)))
+
+
+def model_noise(name: str, model: str, ifo: str = "") -> NoiseSource:
+    """Return the noise of one of PyCBC's analytic PSDs."""
+    psd = pycbc.psd.from_string(model, 8192 * 8 + 2, 1 / 8, 3.0)
+    return _positive_part(name, psd.sample_frequencies.numpy(), psd.numpy(), ifo)
+
+
+def read_noise(name: str, section: Section) -> NoiseSource:
+    """Return the noise that a ``[noise]`` section describes."""
+    origins = [key for key in _ORIGINS if key in section]
+    section.allow(
+        ("ifo", *_ORIGINS, *(_FRAME_KEYS if "frame-files" in origins else ()))
+    )
+    if len(origins) != 1:
+        raise InputError(f"[{section.name}] needs exactly one of {', '.join(_ORIGINS)}")
+    ifo = section.text("ifo", "").upper()
+    if origins == ["psd-model"]:
+        models = pycbc.psd.get_lalsim_psd_list()
+        return model_noise(name, section.choice("psd-model", models, None), ifo)
+    if origins == ["frame-files"]:
+        return _real_noise(name, section, ifo)
+    frequencies, values = _read_spectrum(section.path(origins[0]))
+    power = values**2 if origins == ["asd-file"] else values
+    return _positive_part(name, frequencies, power, ifo)
+
+
+def _positive_part(
+    name: str,
+    frequencies: np.ndarray,
+    power: np.ndarray,
+    ifo: str,
+    frames: Frames | None = None,
+) -> NoiseSource:
+    usable = power > 0  # Tables mark what is outside their band with 0.
+    if usable.sum() < 2:
+        raise InputError(f"the spectrum of noise {name!r} is zero")
+    return NoiseSource(name, frequencies[usable], power[usable], ifo, frames)
+
+
+def _read_spectrum(path: Path) -> np.ndarray:
+    rows: list[list[float]] = []
+    for number, line in enumerate(read_text(path, "spectrum").split("\n"), 1):
+        line = line.partition("#")[0].strip(" \t,;")
+        if line and (rows or re.match(r"[-+.\d]", line)):  # Titles may come first.
+            rows.append(parse_numbers(line, f"{path}, line {number}", count=2))
+    table = np.array(rows).reshape(-1, 2).T
+    if len(rows) < 2 or (np.diff(table[0]) <= 0).any() or (table < 0).any():
+        raise InputError(
+            f"{path}: expected rising frequencies, and a spectrum of 0 or more"
+        )
+    return table
+
+
+def _real_noise(name: str, section: Section, ifo: str) -> NoiseSource:
+    words = section.text("frame-files").split()
+    frames = Frames(
+        tuple(section.path("frame-files", word) for word in words),
+        section.text("channel-name"),
+        section.integer("gps-start-time", _GPS_LIMITS),
+        section.integer("gps-end-time", _GPS_LIMITS),
+    )
+    shortest, longest = _SECONDS_FOR_SPECTRUM
+    if frames.end - frames.start < shortest:
+        raise section.error("gps-end-time", f"expected {shortest} s of strain or more")
+    strain = frames.read(frames.start, min(frames.end, frames.start + longest))
+    psd = pycbc.filter.highpass(strain, _HIGH_PASS).crop(1, 1).psd(4)
+    frequencies = psd.sample_frequencies.numpy()
+    return _positive_part(name, frequencies, psd.numpy(), ifo, frames)

@@ -1,0 +1,70 @@
+import numpy as np
+import pytest
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.banks import read_bank
+from pycbc_sgchisq.plugin.region import select
+from support.programs import write_bank
+
+ROWS = [(1.4, 1.4), (5, 5, 0.9, 0), (30, 10, -0.5, 0.2), (90, 80)]
+
+
+@pytest.fixture(scope="module")
+def table(tmp_path_factory):
+    path = write_bank(tmp_path_factory.mktemp("bank") / "bank.hdf", ROWS)
+    return read_bank(str(path), ["SPAtmplt:mtotal<4", "IMRPhenomD:else"]).table
+
+
+@pytest.mark.parametrize(
+    "expression",
+    [
+        "mtotal >= 10",
+        "(mtotal > 4) & (mchirp <= 20)",
+        "(q > 2) | ~(eta < 0.25)",
+        "abs(chi_eff) > 0.3",
+        "sqrt(mass1 * mass2) < 2 ** 3",
+        "maximum(spin1z, spin2z) > 0.1",
+        "else",
+    ],
+)
+def test_selects_what_pycbc_selects(table, expression):
+    expected, _ = table.parse_boolargs([(1, expression)])
+    np.testing.assert_array_equal(select(expression, table), expected.astype(bool))
+
+
+@pytest.mark.parametrize(
+    ("expression", "rows"),
+    [
+        ("5 < mtotal < 100", [1, 2]),
+        (" mass1 > 20 and not mass2 > 20", [2]),
+        ("approximant == 'SPAtmplt'", [0]),
+        ("True", [0, 1, 2, 3]),
+        ("mtotal > 9**9**9**9", []),
+    ],
+)
+def test_further_forms(table, expression, rows):
+    assert np.flatnonzero(select(expression, table)).tolist() == rows
+
+
+@pytest.mark.parametrize(
+    ("expression", "message"),
+    [
+        ("", "not an expression"),
+        ("mtotal >", "not an expression"),
+        ("mtotal > 1" + "0" * 400, "not an expression"),
+        ("-" * 5000 + "mtotal > 1", "not an expression"),
+        ("mtotal", "not a condition"),
+        ("mtot > 10", "no parameter 'mtot'"),
+        ("mtotal > 10 & eta > 0.1", "parentheses"),
+        ("template_duration < 1", "stores no template_duration"),
+        ("modf(mass1) > 0", "not allowed"),
+        ("matmul(mass1, mass2) > 0", "not allowed"),
+        ("sqrt(mass1, mass2) > 0", "not allowed"),
+        ("mass1.size > 0", "not allowed"),
+        ("print(1)", "not allowed"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_bad_expressions_are_explained(table, expression, message):
+    with pytest.raises(InputError, match=message):
+        select(expression, table)

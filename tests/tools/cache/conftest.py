@@ -1,0 +1,1 @@
+from support.cache_fixtures import bank, build, cache  # noqa: F401
