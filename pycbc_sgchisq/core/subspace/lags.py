@@ -73,10 +73,17 @@ def measured_times(
 
 def searched_times(template: Template, noise: Noise) -> tuple[float, float]:
     """Return the span around the trigger in which the template has its power."""
-    (early, late), _ = template.track(template.quantiles(noise, _SEARCHED_SHARES))
+    return time_span(template, noise, _SEARCHED_SHARES, _SEARCH_MARGIN)
+
+
+def time_span(
+    template: Template, noise: Noise, shares: tuple[float, float], margin: float
+) -> tuple[float, float]:
+    """Return when the template has these shares of its SNR², widened by `margin`."""
+    (early, late), _ = template.track(template.quantiles(noise, shares))
     # Times are known modulo the duration, and ripples can put `early` just last.
-    length = (late - early + _SEARCH_MARGIN) % noise.duration
-    return late - min(length, longest_lag(noise)), late + _SEARCH_MARGIN
+    length = (late - early + margin) % noise.duration
+    return late - min(length, longest_lag(noise)), late + margin
 
 
 def inverse_norms(spectra: np.ndarray, noise: Noise) -> np.ndarray:
