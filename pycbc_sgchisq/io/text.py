@@ -2,10 +2,12 @@
 
 import codecs
 import configparser
+import gzip
 import math
 import re
 import textwrap
 import unicodedata
+import zlib
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -28,15 +30,18 @@ _TYPOGRAPHY = str.maketrans(
 
 
 def read_text(path: str | Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
-    """Return a file's text with Unix line ends. `what` names it in errors."""
+    """Return a file's text, unzipped, with Unix line ends. `what` names it."""
     try:
         with Path(path).open("rb") as file:
-            raw = file.read(2**12)
+            zipped = file.peek(2).startswith(b"\x1f\x8b")
+            stream = gzip.GzipFile(fileobj=file) if zipped else file
+            raw = stream.read(2**12)
             if raw.startswith(b"\x89HDF"):
                 raise InputError(f"{what} {path} is an HDF5 file; expected text")
-            raw += file.read(limit)
-    except OSError as error:
-        raise InputError(f"cannot read {what} {path}: {error.strerror}") from None
+            raw += stream.read(limit)
+    except (OSError, EOFError, zlib.error) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"cannot read {what} {path}: {cause}") from None
     if len(raw) > limit:
         raise InputError(f"{what} {path} is over {limit >> 20} MB")
     text = _decode(raw)

@@ -1,0 +1,119 @@
+"""Every form of one curve gives the PSD that a job makes from the clean file."""
+
+import argparse
+import gzip
+
+import lal
+import lal.series
+import numpy as np
+import pycbc.psd
+import pytest
+from igwn_ligolw import utils
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.noise_curves import read_noise_curve, with_clean_curve
+
+FREQUENCIES = np.arange(0, 1024.5, 0.5)
+ASD = 4e-24 * (1 + (40 / (FREQUENCIES + 1)) ** 4 + FREQUENCIES / 700)
+
+
+def table(values=ASD, between=" ", frequencies=FREQUENCIES):
+    rows = zip(frequencies.tolist(), values.tolist(), strict=False)
+    return "".join(f"{f!r}{between}{value!r}\n" for f, value in rows)
+
+
+def options(*words):
+    parser = argparse.ArgumentParser()
+    pycbc.psd.insert_psd_option_group(parser)
+    return parser.parse_args([*map(str, words)])
+
+
+def stock_psd(opt):
+    return pycbc.psd.from_cli(opt, 8193, 1 / 8, 20.3, None, pycbc.DYN_RANGE_FAC).numpy()
+
+
+def our_psd(*words):
+    with with_clean_curve(options(*words), 20.3, 1024) as opt:
+        return stock_psd(opt)
+
+
+def saved(path, content):
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return path
+
+
+def saved_xml(path, scales):
+    spectra = {}
+    for ifo, scale in scales.items():
+        series = lal.CreateREAL8FrequencySeries("psd", 0, 0, 0.5, "s", len(ASD))
+        series.data.data = scale * ASD**2
+        spectra[ifo] = series
+    utils.write_filename(lal.series.make_psd_xmldoc(spectra), str(path))
+    return path
+
+
+FORMS = {
+    "clean.txt": table(),
+    "header.txt": "O3 sensitivity\nFrequency (Hz)\tASD\n" + table(between="\t"),
+    "excel.csv": ("\ufefff,asd\n" + table(between=",")).replace("\n", "\r\n"),
+    "german.csv": table(between=";").replace(".", ","),
+    "quoted.csv": '"' + table(between='","').replace("\n", '"\n"')[:-1],
+    "unicode.txt": table().encode("utf-16"),
+    "zipped.txt.gz": gzip.compress(table().encode()),
+    "three-columns.dat": table().replace("\n", " 1e-22 # note\n"),
+    "zero-below-the-band.txt": table(ASD * (FREQUENCIES >= 15)),
+}
+
+
+@pytest.mark.parametrize("name", FORMS)
+def test_each_form_gives_the_psd_of_the_job(name, tmp_path):
+    job = stock_psd(options("--asd-file", saved(tmp_path / "job.txt", table())))
+    found = our_psd("--asd-file", saved(tmp_path / name, FORMS[name]))
+    np.testing.assert_array_equal(found, job)
+
+
+@pytest.mark.parametrize("name", ["psd.xml", "psd.xml.gz"])
+def test_xml_gives_the_psd_of_the_job(name, tmp_path):
+    path = saved_xml(tmp_path / name, {"H1": 1, "L1": 2})
+    words = "--psd-file", path, "--psd-file-xml-ifo-string", "L1"
+    np.testing.assert_array_equal(our_psd(*words), stock_psd(options(*words)))
+    with pytest.raises(InputError, match="holds PSDs of H1, L1; name one"):
+        our_psd("--psd-file", path)
+    with pytest.raises(InputError, match="give it as psd-file"):
+        our_psd("--asd-file", path)
+
+
+@pytest.mark.parametrize("values", [ASD[:2001], ASD * (FREQUENCIES <= 1000)])
+def test_a_curve_that_ends_above_the_band_is_held_level(values, tmp_path):
+    whole = our_psd("--asd-file", saved(tmp_path / "whole.txt", table()))
+    short = our_psd("--asd-file", saved(tmp_path / "short.txt", table(values)))
+    np.testing.assert_allclose(short[:8001], whole[:8001], rtol=1e-12)
+    np.testing.assert_allclose(short[8001:], whole[8000], rtol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("flag", "content", "cause"),
+    [
+        ("--psd-file", table(), "give it as asd-file"),
+        ("--asd-file", table(ASD**2), "give it as psd-file"),
+        ("--asd-file", table(ASD[:401]), "covers 0 to 200 Hz"),
+        ("--asd-file", table(ASD * (FREQUENCIES >= 25)), "covers 25 to 1024 Hz"),
+        ("--asd-file", table() * 2, "line 2050: expected rising"),
+        ("--asd-file", table() + "1025 nan", "line 2050: expected 2 finite"),
+        ("--asd-file", table() + "1025", "line 2050: expected 2 finite"),
+        ("--asd-file", ",f,asd\n0,10.0,1e-23\n", "line 2: expected 2 finite"),
+        ("--asd-file", "", "expected rows"),
+        ("--asd-file", gzip.compress(table().encode())[:-99], "ended before"),
+        ("--psd-file", "<html>404</html>", "no LIGO_LW PSD"),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_bad_curve_is_refused_by_name(flag, content, cause, tmp_path):
+    with pytest.raises(InputError, match=f"curve.txt.*{cause}"):
+        our_psd(flag, saved(tmp_path / "curve.txt", content))
+
+
+def test_an_asd_and_its_psd_have_one_power(tmp_path):
+    asd = read_noise_curve(saved(tmp_path / "asd", table()), "asd")
+    psd = read_noise_curve(saved(tmp_path / "psd", table(ASD**2)), "psd")
+    np.testing.assert_array_equal(asd.power, psd.power)
