@@ -35,8 +35,8 @@ def files_in(folder):
 def source(tmp_path):
     """A repository of the files as they are now, committed or not."""
     copy = tmp_path / "source"
-    for folder in ("pycbc_sgchisq", "bin"):
-        shutil.copytree(CHECKOUT / folder, copy / folder)
+    for folder in ("pycbc_sgchisq", "bin", "config"):
+        shutil.copytree(CHECKOUT / folder, copy / folder, symlinks=True)
     for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE", ".gitignore"):
         shutil.copy(CHECKOUT / name, copy)
     author = "-c", "user.name=test", "-c", "user.email=test@example.invalid"
@@ -65,7 +65,8 @@ def test_main_job_runs(tmp_path, source, python, route):
         tmp_path.glob("*.whl") if route == "wheel" else [f"git+{source.as_uri()}"]
     )
     call(*pip, "install", *OFFLINE, target, cwd=tmp_path)
-    expected_files = files_in(source / "pycbc_sgchisq")
+    config = files_in(source / "config")
+    expected_files = files_in(source / "pycbc_sgchisq") | {"config" / p for p in config}
     shutil.rmtree(source)
 
     where = call(
@@ -76,6 +77,8 @@ def test_main_job_runs(tmp_path, source, python, route):
         p.name for p in python.parent.iterdir()
     }
     assert files_in(Path(where.strip()).parent) == expected_files
+    call(python.with_name("pycbc_sgchisq_files"), "--copy-to", "mine", cwd=tmp_path)
+    assert files_in(tmp_path / "mine") >= {*config, Path("presets/search.ini")}
     bank = write_bank(tmp_path / "bank.hdf", [(36, 32)])
     job = gaussian_job(64) | {
         "bank-file": bank,
