@@ -7,19 +7,24 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pycbc_sgchisq import __version__
-from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.errors import InputError, require_within
 
 
 def base_parser(description: str | None) -> argparse.ArgumentParser:
     """Return a parser with ``--verbose`` and ``--version``."""
     parser = argparse.ArgumentParser(description=description)
+    add_common_options(parser)
+    return parser
+
+
+def add_common_options(parser: argparse.ArgumentParser) -> None:
+    """Add ``--verbose`` and ``--version``."""
     parser.add_argument(
         "-v", "--verbose", action="count", default=0, help="Log more; repeatable."
     )
     parser.add_argument(
         "--version", action="version", version=f"pycbc-sgchisq {__version__}"
     )
-    return parser
 
 
 def flag_of(name: str) -> str:
@@ -32,11 +37,8 @@ def check_limits(
 ) -> None:
     """Raise InputError for an option that is given and lies outside its limits."""
     for name, (low, high) in limits.items():
-        found = getattr(opt, name)
-        if found is not None and not low <= found <= high:
-            raise InputError(
-                f"{flag_of(name)}: expected {low:g} to {high:g}, found {found}"
-            )
+        if (found := getattr(opt, name)) is not None:
+            require_within(flag_of(name), found, low, high)
 
 
 @contextmanager

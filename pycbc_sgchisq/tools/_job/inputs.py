@@ -1,10 +1,9 @@
-"""The bank, strain and segments, made as pycbc_inspiral makes them."""
+"""The bank and segments, made as pycbc_inspiral makes them."""
 
 import argparse
 from typing import Any
 
 import numpy as np
-import pycbc.inject
 from pycbc import DYN_RANGE_FAC, psd, strain, waveform
 
 from pycbc_sgchisq.errors import InputError
@@ -32,20 +31,6 @@ def open_bank(opt: argparse.Namespace) -> Any:
         )
     except (OSError, KeyError, ValueError) as error:
         raise InputError(f"cannot read --bank-file {opt.bank_file}: {error}") from None
-
-
-def conditioned_strain(opt: argparse.Namespace) -> Any:
-    """Return the strain, with its injections and gates."""
-    try:
-        rejector = pycbc.inject.InjFilterRejector.from_cli(opt)
-        return strain.from_cli(
-            opt, dyn_range_fac=DYN_RANGE_FAC, inj_filter_rejector=rejector
-        )
-    except (OSError, RuntimeError, ValueError) as error:  # LAL raises the second.
-        source = f" from {' '.join(opt.frame_files)}" if opt.frame_files else ""
-        raise InputError(
-            f"cannot read and condition {opt.channel_name}{source}: {error}"
-        ) from None
 
 
 def overwhitened_segments(opt: argparse.Namespace, data: Any) -> list[Any]:

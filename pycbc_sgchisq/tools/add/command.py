@@ -12,15 +12,15 @@ from pathlib import Path
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
 from pycbc_sgchisq.tools._command import flag_of, one_line_errors
-from pycbc_sgchisq.tools._job.parser import parser_with_stock_options
+from pycbc_sgchisq.tools._job.parser import JobParser
 
 _REQUIRED = ("output", "bank_file", "low_frequency_cutoff")
 
 
 def parser() -> argparse.ArgumentParser:
-    """Return pycbc_inspiral's parser with ``--trigger-file``. This imports PyCBC."""
-    parser = parser_with_stock_options(
-        "%(prog)s <pycbc_inspiral's options> --trigger-file IN --output OUT", __doc__
+    """Return the command's parser."""
+    parser = JobParser(
+        __doc__, "%(prog)s <pycbc_inspiral's options> --trigger-file IN --output OUT"
     )
     parser.add_argument(
         "--trigger-file", required=True, help="What the job wrote. It is only read."

@@ -1,7 +1,6 @@
 """Print one candidate's optimal sine-Gaussian χ², and draw where it comes from.
 
-Every option of pycbc_inspiral is accepted. With those of the search, the numbers
-are the search's.
+With the options of the search's job, the numbers are the search's.
 """
 
 import argparse
@@ -10,9 +9,8 @@ from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
-from pycbc_sgchisq.plugin import job_flags
 from pycbc_sgchisq.tools._command import check_limits, one_line_errors
-from pycbc_sgchisq.tools._job.parser import parser_with_stock_options
+from pycbc_sgchisq.tools._job.parser import JobParser
 
 logger = logging.getLogger(__name__)
 
@@ -30,15 +28,15 @@ _SEGMENT_DEFAULTS = {"segment_start_pad": 4, "segment_end_pad": 2}
 
 
 def parser() -> argparse.ArgumentParser:
-    """Return pycbc_inspiral's parser with the candidate's options."""
-    parser = parser_with_stock_options(
+    """Return the command's parser."""
+    parser = JobParser(
+        __doc__,
         "%(prog)s <strain and PSD options> --low-frequency-cutoff HZ --time GPS "
         "(--mass1 M --mass2 M | --trigger-file FILE --bank-file FILE) "
         "--output-file FIGURE",
-        __doc__,
     )
     add = parser.add_argument_group("The candidate").add_argument
-    add("--output-file", "--output", metavar="FIGURE", help="A .png or .pdf.")
+    add("--output-file", metavar="FIGURE", help="A .png or .pdf.")
     add("--time", type=float, metavar="GPS", help="The candidate's end time.")
     add(
         "--window",
@@ -75,6 +73,8 @@ def main(args: list[str] | None = None) -> None:
 
 
 def _check_candidate(opt: argparse.Namespace) -> None:
+    from pycbc_sgchisq.plugin import job_flags
+
     check_limits(opt, _LIMITS)
     if opt.low_frequency_cutoff is None:
         raise InputError("--low-frequency-cutoff is required")
@@ -95,6 +95,8 @@ def _check_candidate(opt: argparse.Namespace) -> None:
 
 
 def _check_output(opt: argparse.Namespace) -> None:
+    # A job's --output is no figure, so the next test keeps it from being replaced.
+    opt.output_file = opt.output_file or opt.output
     if Path(opt.output_file or "").suffix.lower() not in (".png", ".pdf"):
         raise InputError(
             f"--output-file: expected a .png or .pdf, found {opt.output_file}"

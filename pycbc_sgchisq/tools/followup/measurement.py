@@ -19,7 +19,8 @@ from pycbc_sgchisq.core.subspace.triggers import trigger_values
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin import job_flags
 from pycbc_sgchisq.plugin.bank_bases import BankBases
-from pycbc_sgchisq.tools._job.inputs import conditioned_strain, overwhitened_segments
+from pycbc_sgchisq.tools._job.inputs import overwhitened_segments
+from pycbc_sgchisq.tools._job.strain import conditioned_strain
 from pycbc_sgchisq.tools.followup.candidate import Candidate
 
 # The track is drawn between the frequencies that hold these shares of the SNR².

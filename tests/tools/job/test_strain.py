@@ -1,0 +1,86 @@
+"""GWOSC's HDF5 files give the strain that PyCBC makes of the same samples."""
+
+import h5py
+import numpy as np
+import pycbc.frame
+import pycbc.strain
+import pytest
+from pycbc.types import TimeSeries
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.tools._job.parser import JobParser
+from pycbc_sgchisq.tools._job.strain import conditioned_strain
+from support.gwosc_files import write_gwosc
+from support.programs import as_arguments, data
+
+START, RATE = 1200000000, 2048
+SAMPLES = 1e-21 * np.random.default_rng(0).normal(size=24 * RATE)
+
+
+def options(changes, start=START):
+    given = {"gps-start-time": start + 4, "gps-end-time": start + 20, "pad-data": 2}
+    given |= {"channel-name": "H1:X", "sample-rate": 1024, "strain-high-pass": 15}
+    return JobParser("").parse_args(as_arguments(given | changes))
+
+
+def through_a_frame(folder, samples, start, rate, channel="H1:X"):
+    path = str(folder / f"X-X-{start}-{len(samples) // rate}.gwf")
+    pycbc.frame.write_frame(path, channel, TimeSeries(samples, 1 / rate, epoch=start))
+    opt = options({"frame-files": path, "channel-name": channel}, start)
+    return pycbc.strain.from_cli(opt, pycbc.DYN_RANGE_FAC)
+
+
+def piece(folder, first, last, samples=SAMPLES, detector="H1", rate=RATE):
+    path = folder / f"{detector}-{first}.hdf5"
+    part = samples[first * rate : last * rate]
+    return write_gwosc(path, part, START + first, rate, detector)
+
+
+@pytest.mark.parametrize("flag", ["frame-files", "hdf-store"])
+@pytest.mark.parametrize(
+    "name, start, rate",
+    [
+        ("L-L1_GWOSC_16KHZ_R1-1186741846-32.hdf5", 1186741846, 16384),
+        ("L-L1_LOSC_4_V2-1135136334-32.hdf5", 1135136334, 4096),
+    ],
+)
+def test_public_files(tmp_path, flag, name, start, rate):
+    path = data(f"strain/{name}")
+    with h5py.File(path) as file:
+        samples = file["strain/Strain"][:]
+    expected = through_a_frame(tmp_path, samples, start, rate, "L1:X")
+    found = conditioned_strain(options({flag: path, "channel-name": "L1:X"}, start))
+    assert found.start_time == expected.start_time
+    np.testing.assert_array_equal(found.numpy(), expected.numpy())
+
+
+def test_files_in_any_order_with_overlaps_and_gaps_elsewhere(tmp_path):
+    expected = through_a_frame(tmp_path, SAMPLES, START, RATE).numpy()
+    gappy = SAMPLES.copy()
+    gappy[: 2 * RATE] = gappy[9 * RATE : 10 * RATE] = np.nan
+    files = [piece(tmp_path, 16, 24), piece(tmp_path, 8, 16)]
+    files += [piece(tmp_path, 0, 12, gappy), piece(tmp_path, 0, 24, -SAMPLES, "L1")]
+    for given in (files, tmp_path / "*.hdf5"):
+        found = conditioned_strain(options({"frame-files": given}))
+        np.testing.assert_array_equal(found.numpy(), expected)
+
+
+def test_what_is_missing_is_named(tmp_path):
+    def refused(files, message):
+        with pytest.raises(InputError, match=message):
+            conditioned_strain(options({"frame-files": files}))
+
+    gappy = SAMPLES.copy()
+    gappy[21 * RATE :] = np.nan
+    refused(piece(tmp_path, 0, 24, gappy), "no data from 1200000021 to 1200000022")
+    early, late = piece(tmp_path, 0, 8), piece(tmp_path, 11, 24)
+    refused([early, late], "no data from 1200000008 to 1200000011")
+    refused(late, "files span 1200000011 to 1200000024")
+    refused(piece(tmp_path, 0, 24, detector="V1"), "strain of V1, not of H1")
+    refused([early, piece(tmp_path, 8, 24, rate=1024)], "rates, 1024 and 2048")
+    refused([early, __file__], "not both")
+    refused(tmp_path / "absent.hdf5", "absent.hdf5: no such file")
+    late.write_bytes(late.read_bytes()[:5000])
+    refused(late, "cannot read the strain file")
+    through_a_frame(tmp_path, gappy, START, RATE)
+    refused(tmp_path / "*.gwf", "NaN")

@@ -1,0 +1,21 @@
+from pycbc_sgchisq.tools._progress import progress
+
+
+def test_a_log_file_gets_a_few_whole_lines(capsys):
+    assert sum(progress(range(1000), "Adding", unit="rows")) == 499500
+    with progress(None, "Filtering", 8) as bar:
+        bar.update(8)
+    error = capsys.readouterr().err
+    assert "\r" not in error
+    assert [line.split(" [")[0] for line in error.splitlines()] == [
+        "Adding: 0/1000 rows",
+        "Adding: 1000/1000 rows",
+        "Filtering: 0/8",
+        "Filtering: 8/8",
+    ]
+
+
+def test_a_terminal_gets_a_bar(capsys, monkeypatch):
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    list(progress(range(3), "Adding"))
+    assert "\rAdding: 100%|" in capsys.readouterr().err
