@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.errors import InputError, require_within
 from pycbc_sgchisq.io.text import parse_numbers
 
 MAX_GLITCHES = 4000
@@ -60,9 +60,16 @@ def with_defaults(
 def read_number(text: str, name: str, lowest: float, highest: float) -> float:
     """Return the one number in `text`, which must lie within the limits."""
     (value,) = parse_numbers(text, name, count=1)
-    if not lowest <= value <= highest:
-        raise InputError(f"{name}: expected {lowest:g} to {highest:g}, found {text}")
+    require_within(name, value, lowest, highest)
     return value
+
+
+def read_integer(text: str, name: str, lowest: int, highest: int) -> int:
+    """Return the one whole number in `text`, which must lie within the limits."""
+    value = read_number(text, name, lowest, highest)
+    if not value.is_integer():
+        raise InputError(f"{name}: expected a whole number, found {text}")
+    return int(value)
 
 
 def read_range(

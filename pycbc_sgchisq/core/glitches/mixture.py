@@ -39,7 +39,7 @@ class Mixture:
         )
         self.weights = np.concatenate(
             [
-                share * _shares_within(f)
+                share * shares_within(f)
                 for f, share in zip(families, shares, strict=True)
             ]
         )
@@ -119,7 +119,8 @@ def _scales(family: GlitchFamily, rate: int) -> np.ndarray | float:
     return np.where(peaks > 0, peaks, 1)
 
 
-def _shares_within(family: GlitchFamily) -> np.ndarray:
+def shares_within(family: GlitchFamily) -> np.ndarray:
+    """Return the checked weights of a family's glitches, which add up to 1."""
     count = len(_rows(family, np.array([50.0, 100.0])))
     given = family.weights()
     weights = np.ones(count) if given is None else np.asarray(given, dtype=float)

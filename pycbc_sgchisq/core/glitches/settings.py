@@ -7,9 +7,13 @@ from importlib.metadata import entry_points
 from importlib.resources import files
 from pathlib import Path
 
+import numpy as np
+
+from pycbc_sgchisq.core.glitches import prior_keys
 from pycbc_sgchisq.core.glitches.family import (
     GlitchFamily,
     read_choice,
+    read_integer,
     read_number,
     with_defaults,
 )
@@ -61,6 +65,9 @@ class Settings:
     name: str
     sections: Sections
     glitches: Mixture
+    #: The same families, sampled alike for every template.
+    prior_glitches: Mixture
+    evidence: prior_keys.PriorKeys
     lag: str
     phases: int
     overlap_power: float
@@ -113,8 +120,11 @@ class Settings:
 def load_preset(name: str) -> Settings:
     """Return one of the family files that are installed with the package."""
     name = read_choice(name, "preset", PRESETS)
-    file = files(__package__) / "presets" / f"{name}.ini"
-    return parse_settings(file.read_text(encoding="utf-8"), name)
+    return parse_settings(_preset_text(name), name)
+
+
+def _preset_text(name: str) -> str:
+    return (files(__package__) / "presets" / f"{name}.ini").read_text(encoding="utf-8")
 
 
 def load_family_file(path: str | Path) -> Settings:
@@ -141,7 +151,13 @@ def _section_from(path: Path, kind: str) -> dict[str, str]:
 
 def parse_settings(text: str, name: str) -> Settings:
     """Return the settings in the ini `text`, which errors will call `name`."""
-    return _checked(parse_ini(text, name), name)
+    sections = parse_ini(text, name)
+    if name in PRESETS and not any(prior_keys.KEY in s for s in sections.values()):
+        # A cache from before the evidence. Its preset's prior serves it too.
+        for section, options in parse_ini(_preset_text(name), name).items():
+            if prior_keys.KEY in options and section in sections:
+                sections[section][prior_keys.KEY] = options[prior_keys.KEY]
+    return _checked(sections, name)
 
 
 def _kind(section: str) -> str:
@@ -163,49 +179,71 @@ def _checked(given: Sections, name: str) -> Settings:
             where = ""
             raise InputError(f"{len(given)} sections; the limit is {MAX_SECTIONS}")
         sections, families, shares = {"basis": basis}, [], []
-        for section in (s for s in given if s != "basis"):
+        prior_families, priors = [], []
+        for section in (s for s in given if s not in ("basis", prior_keys.SECTION)):
             where = f"[{section}]"
             options = dict(given[section])
             share = options.pop("weight", "1")
+            prior = options.pop(prior_keys.KEY, None)
             shares.append(read_number(share, "weight", 1e-9, 1e9))
             families.append(_family_class(_kind(section))(options))
             sections[section] = {"weight": share, **families[-1].options}
+            prior_families.append(_for_any_template(families[-1]))
+            text = share if prior is None else prior
+            priors.append(prior_keys.section_prior(text, prior_families[-1]))
+            # The prior's keys are kept only if given, so that older digests hold.
+            if prior is not None:
+                sections[section][prior_keys.KEY] = prior
         where = ""
         if not families:
             raise InputError("no family section, such as [sine-gaussian]")
         glitches = Mixture(families, shares)
+        on_grid = glitches.needs_masses
+        prior_glitches = Mixture(prior_families, shares) if on_grid else glitches
+        where = f"[{prior_keys.SECTION}]"
+        if options := given.get(prior_keys.SECTION, {}):
+            sections[prior_keys.SECTION] = options
+        evidence = prior_keys.read_prior_keys(options, np.concatenate(priors))
         where = "[basis]"
-        return _with_basis_keys(name, sections, glitches)
+        return _with_basis_keys(name, sections, glitches, prior_glitches, evidence)
     except ValueError as error:  # A plugin family raises the plain kind.
         raise InputError(f"{name} {where}".strip() + f": {error}") from None
 
 
-def _with_basis_keys(name: str, sections: Sections, glitches: Mixture) -> Settings:
+def _for_any_template(family: GlitchFamily) -> GlitchFamily:
+    """The paper's grid follows the template's masses, and the evidence must not."""
+    if isinstance(family, SineGaussians) and family.on_paper_grid:
+        return SineGaussians(family.options | {"sampling": "log"})
+    return family
+
+
+def _with_basis_keys(
+    name: str,
+    sections: Sections,
+    glitches: Mixture,
+    prior_glitches: Mixture,
+    evidence: prior_keys.PriorKeys,
+) -> Settings:
     basis = sections["basis"]
     lag = read_choice(basis["lag"], "lag", ("measured", "newtonian", "newtonian-q"))
     if lag != "measured" and not all(
         isinstance(family, SineGaussians) for family in glitches.families
     ):
         raise InputError(f"lag = {lag} is defined for sine-Gaussians only")
-    phases = _read_integer(basis["phases"], "phases", 1, 2)
+    phases = read_integer(basis["phases"], "phases", 1, 2)
     return Settings(
         name=name,
         sections=sections,
         glitches=glitches,
+        prior_glitches=prior_glitches,
+        evidence=evidence,
         lag=lag,
         phases=phases,
         overlap_power=read_number(basis["overlap-power"], "overlap-power", 0, 16),
         svd_fraction=read_number(basis["svd-fraction"], "svd-fraction", 0.001, 1),
-        max_dof=_read_integer(basis["max-dof"], "max-dof", phases, MAX_DOF_LIMIT),
+        max_dof=read_integer(basis["max-dof"], "max-dof", phases, MAX_DOF_LIMIT),
         trim=read_number(basis["trim"], "trim", 0, 0.1),
     )
-
-
-def _read_integer(text: str, name: str, lowest: int, highest: int) -> int:
-    value = read_number(text, name, lowest, highest)
-    if not value.is_integer():
-        raise InputError(f"{name}: expected a whole number, found {text}")
-    return int(value)
 
 
 def _family_class(kind: str) -> type[GlitchFamily]:

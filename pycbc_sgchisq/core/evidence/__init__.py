@@ -1,0 +1,8 @@
+"""The evidence for one glitch against Gaussian noise, near a trigger.
+
+For unit shapes g_k of prior weight w_k, with complex SNRs z_k(t):
+
+    B = ∫ dt Σ_k w_k f(|z_k(t)|)        f(z) = ∫ dA p(A) exp(-A²/2) I₀(A z)
+
+B is in seconds. For glitches at a rate R, the odds of a glitch are R B.
+"""
