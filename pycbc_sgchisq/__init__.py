@@ -7,15 +7,16 @@ imports this module, so they are loaded on first use.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _HOMES = {
     "GlitchFamily": "core.glitches.family",
     "osg_chisq": "api",
+    "osg_glitch_evidence": "api",
     "register": "hooks",
 }
 
-__all__ = ["GlitchFamily", "osg_chisq", "register"]
+__all__ = ["GlitchFamily", "osg_chisq", "osg_glitch_evidence", "register"]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,22 +1,22 @@
 """The Python interface, in the manner of ``pycbc.vetoes.power_chisq``."""
 
-import argparse
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from pycbc.types import TimeSeries
 
+from pycbc_sgchisq.core.evidence.scan import GlitchScan, evidence_window
+from pycbc_sgchisq.core.glitches.settings import Settings, load_family_file, load_preset
 from pycbc_sgchisq.core.subspace.design import design_basis
 from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
 from pycbc_sgchisq.core.subspace.lags import searched_times
 from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.projection import Projector
-from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.series import chisq_series
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin import basis_flags
+from pycbc_sgchisq.plugin.arguments import FilterInputs, naming
 
 # A neutron-star template has 99% of its SNR² about this many seconds before t = 0.
 _LATEST_END = 1.0
@@ -74,45 +74,20 @@ def osg_chisq(
     ValueError
         If the inputs do not fit together, or a setting is out of range.
     """
-    settings = basis_flags.settings_from_cli(
-        argparse.Namespace(
-            osg_chisq_preset=preset,
-            osg_chisq_family_file=family_file,
-            osg_chisq_f0_range=_listed(f0_range),
-            osg_chisq_q_range=_listed(q_range),
-            osg_chisq_svd_fraction=svd_fraction,
-            osg_chisq_max_dof=max_dof,
-        )
+    settings = _settings(
+        preset,
+        family_file,
+        f0_range=f0_range,
+        q_range=q_range,
+        svd_fraction=svd_fraction,
+        max_dof=max_dof,
     )
-    if not 0 < low_frequency_cutoff < np.inf:
-        raise InputError(
-            f"low_frequency_cutoff is {low_frequency_cutoff}; expected > 0"
-        )
-    if masses is None and hasattr(template, "params"):
-        masses = float(template.params.mass1), float(template.params.mass2)
-    if masses is not None and not (
-        np.shape(masses) == (2,) and all(0 < mass < np.inf for mass in masses)
-    ):
-        raise InputError(f"masses is {masses}; expected two positive numbers")
-    template, data = (_as_spectrum(series) for series in (template, data))
-    delta_f = _common_step(delta_f, template=template, data=data, psd=psd)
-    strain = np.array(_array(data), dtype=complex)
-    density = _on_bins(np.real(_array(psd)).astype(float), len(strain))
-    if not (density[max(int(low_frequency_cutoff / delta_f), 1) : -1] >= 0).all():
-        raise InputError("the PSD is negative or NaN in the band")
-    noise = Noise(density, delta_f, low_frequency_cutoff, settings.glitches.rate)
-
-    counted = noise.weights[: len(strain)] > 0
-    shape = np.where(
-        counted, _on_bins(_array(template).astype(complex), len(strain)), 0
+    rate = settings.glitches.rate
+    inputs = FilterInputs(
+        template, data, psd, low_frequency_cutoff, rate, masses, delta_f
     )
-    overwhitened = np.divide(strain, density, where=counted, out=np.zeros_like(strain))
-    if not (np.isfinite(shape).all() and np.isfinite(overwhitened).all()):
-        raise InputError("the template or the data hold NaN or infinity in the band")
-    if not shape.any():
-        raise InputError("the template is 0 throughout the band")
-    shape /= abs(shape).max()
-    waveform = Template(shape.astype(np.complex64), delta_f, masses)
+    waveform, segment, noise = inputs.template, inputs.segment, inputs.segment.noise
+    indices = None if times is None else inputs.indices(times)
     if settings.lag != "measured":
         _require_merger_at_zero(waveform, noise)
 
@@ -120,51 +95,71 @@ def osg_chisq(
     if not basis.dof:
         raise InputError("no glitch lies in the band and within the template's reach")
     projector = Projector(basis, waveform, noise.size)
-    segment = Segment(overwhitened, noise)
-    epoch, delta_t = getattr(data, "epoch", None) or 0, noise.duration / noise.samples
-    if times is None:
+    if indices is None:
         chisq, dof = chisq_series(projector, segment)
-        return TimeSeries(chisq, delta_t=delta_t, epoch=epoch), dof
+        return TimeSeries(chisq, delta_t=inputs.delta_t, epoch=inputs.epoch), dof
 
-    indices = _sample_indices(times, float(epoch), delta_t, noise.samples)
-    sums = sums_at(shape.conj() * overwhitened, 0, noise.samples, indices.ravel())
+    correlation = waveform.spectrum.conj() * segment.overwhitened
+    sums = sums_at(correlation, 0, noise.samples, indices.ravel())
     chisq, dof = projector.chisq(segment, indices.ravel(), sums)
     return chisq.reshape(indices.shape), dof
 
 
-def _listed(limits: Any) -> Any:
-    return None if limits is None else np.ravel(limits).tolist()
+def osg_glitch_evidence(
+    template: Any,
+    data: Any,
+    psd: Any,
+    low_frequency_cutoff: float,
+    *,
+    times: Any,
+    preset: str | None = None,
+    family_file: str | Path | None = None,
+    f0_range: tuple[float, float] | None = None,
+    q_range: tuple[float, float] | None = None,
+    delta_f: float | None = None,
+) -> np.ndarray:
+    """Return ln B, the evidence for a glitch, for triggers at `times`.
 
-
-def _as_spectrum(series: Any) -> Any:
-    if isinstance(series, TimeSeries):
-        return series.astype(np.float64).to_frequencyseries()
-    return series
-
-
-def _array(series: Any) -> np.ndarray:
-    array = np.asarray(series.numpy() if hasattr(series, "numpy") else series)
-    if array.ndim != 1 or len(array) < 2:
+    B is in seconds: for glitches at a rate R, the odds of a glitch against Gaussian
+    noise are R B. The template sets only the span of time that is searched. The
+    arguments and errors are those of `osg_chisq`.
+    """
+    settings = _settings(preset, family_file, f0_range=f0_range, q_range=q_range)
+    rate = settings.glitches.rate
+    inputs = FilterInputs(
+        template, data, psd, low_frequency_cutoff, rate, None, delta_f
+    )
+    indices = inputs.indices(times)
+    window = evidence_window(inputs.template, inputs.segment.noise)
+    values = GlitchScan(settings, inputs.segment).log_evidence(indices.ravel(), window)
+    if not np.isfinite(values).all():
         raise InputError(
-            f"expected a one-dimensional series, found shape {array.shape}"
+            "no glitch of the prior lies in the band, or the template's span of time "
+            "lies outside the data"
         )
-    return array
+    return values.reshape(indices.shape)
 
 
-def _on_bins(array: np.ndarray, count: int) -> np.ndarray:
-    return np.pad(array[:count], (0, max(count - len(array), 0)))
-
-
-def _common_step(delta_f: float | None, **series: Any) -> float:
-    steps = {k: float(s.delta_f) for k, s in series.items() if hasattr(s, "delta_f")}
-    if delta_f is not None:
-        steps["delta_f"] = delta_f
-    if not steps:
-        raise InputError("give delta_f, since no input is a PyCBC series")
-    step = next(iter(steps.values()))
-    if not step > 0 or not np.allclose(list(steps.values()), step, rtol=1e-9, atol=0):
-        raise InputError(f"expected one positive frequency step, found {steps}")
-    return step
+def _settings(preset: Any, family_file: Any, **overrides: Any) -> Settings:
+    if family_file is None:
+        settings = load_preset("search" if preset is None else str(preset))
+    elif preset is None:
+        with naming("family_file"):
+            settings = load_family_file(Path(family_file))
+    else:
+        raise InputError("give preset or family_file, not both")
+    texts = {}
+    for name, value in overrides.items():
+        if value is not None:
+            with naming(name):
+                texts[name.replace("_", "-")] = " ".join(map(str, np.ravel(value)))
+    try:
+        return settings.overridden(texts)
+    except InputError as error:
+        # Some limits hold for two arguments together, and then the error names neither.
+        keys = [key for key in texts if f" {key}:" in str(error)] or list(texts)
+        with naming(" with ".join(keys).replace("-", "_")):
+            raise
 
 
 def _require_merger_at_zero(template: Template, noise: Noise) -> None:
@@ -173,17 +168,3 @@ def _require_merger_at_zero(template: Template, noise: Noise) -> None:
         raise InputError(
             f"the Newtonian lag needs a template that merges at t = 0, not {end:.1f} s"
         )
-
-
-def _sample_indices(times: Any, epoch: float, delta_t: float, count: int) -> np.ndarray:
-    seconds = np.asarray(
-        times.numpy() if hasattr(times, "numpy") else times, dtype=float
-    )
-    indices = np.rint((seconds - epoch) / delta_t)
-    outside = ~((indices >= 0) & (indices < count))
-    if outside.any():
-        raise InputError(
-            f"time {seconds[outside].flat[0]} is outside the data, "
-            f"{epoch} to {epoch + count * delta_t}"
-        )
-    return np.asarray(indices, dtype=np.int64)

@@ -1,6 +1,7 @@
 """Make PyCBC's EventManager store and write the columns of veto plugins."""
 
 import functools
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -9,6 +10,8 @@ import h5py
 
 from pycbc_sgchisq.io.atomic import buffered_output
 from pycbc_sgchisq.io.columns import write_columns
+
+logger = logging.getLogger(__name__)
 
 STOCK_COLUMNS = (  # noqa: SIM905 (one name a line would fill the page)
     "bank_chisq bank_chisq_dof chisq chisq_dof coa_phase cont_chisq cont_chisq_dof "
@@ -19,10 +22,19 @@ STOCK_COLUMNS = (  # noqa: SIM905 (one name a line would fill the page)
 
 @dataclass
 class Output:
-    """What the plugins that are turned on add to the trigger file."""
+    """What the plugins that are turned on add to the trigger file.
+
+    Checkpoints name this class, so it must stay here.
+    """
 
     columns: list[str] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
+
+    def upgrades(self, stored: "Output") -> bool:
+        """Whether `stored` is from another version of a plugin that is on in both."""
+        shared = self.attributes.keys() & stored.attributes.keys()
+        versions = [name for name in shared if name.endswith("_version")]
+        return any(self.attributes[v] != stored.attributes[v] for v in versions)
 
 
 @dataclass
@@ -42,6 +54,7 @@ def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> Non
     stock_init = manager.__init__
     stock_add = manager.add_template_events
     stock_write = manager.write_to_hdf
+    stock_restore = manager.restore_state
 
     @functools.wraps(stock_init)
     def init(
@@ -53,12 +66,29 @@ def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> Non
         )
         self.plugin_output = output  # Travels with a checkpoint.
 
+    @functools.wraps(stock_restore)
+    def restore_state(filename: str) -> tuple[int, Any]:
+        place, stored = stock_restore(filename)
+        if not output.upgrades(getattr(stored, "plugin_output", Output())):
+            return place, stored
+        # Its triggers may lack a column, which a ranking would take for "not computed".
+        logger.warning(
+            "%s is from another version of a veto plugin, so its %d templates are "
+            "filtered again",
+            filename,
+            place,
+        )
+        fields = stored.events.dtype
+        names = [n for n in fields.names if n not in (*dtypes, "template_id")]
+        types = [fields[name] for name in names]
+        return 0, manager(stored.opt, names, types, **stored.global_params)
+
     def refuse_foreign_checkpoint(self: Any) -> None:
         stored = getattr(self, "plugin_output", Output())
         if stored is not output and repr(stored) != repr(output):
             raise RuntimeError(
-                "the checkpoint was written with other veto options or versions, and "
-                "one column cannot hold both; delete it, or run as before"
+                "the checkpoint was written with other veto options, and one column "
+                "cannot hold both; delete it, or run as before"
             )
 
     @functools.wraps(stock_add)
@@ -87,5 +117,6 @@ def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> Non
                 )
 
     manager.__init__ = init
+    manager.restore_state = staticmethod(restore_state)
     manager.add_template_events = add_template_events
     manager.write_to_hdf = write_to_hdf

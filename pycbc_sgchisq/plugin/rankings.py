@@ -22,8 +22,22 @@ PENALTY_DEFAULTS = {
     "osg_scale": 0.03,
 }
 
-# Each χ² column, and the flag of pycbc_inspiral that writes it and its dof.
-FLAGS = {"osg_chisq": "--osg-chisq", "osg_joint_chisq": "--osg-chisq-joint"}
+# Those of `odds_rank`.
+ODDS_DEFAULTS = {"osg_glitch_rate": 0.003}
+
+#: The ``stat-threshold`` for PyCBC's template fits of an ``_odds`` ranking.
+FIT_THRESHOLD = 5.0
+
+EVIDENCE = "osg_glitch_evidence"
+#: In `EVIDENCE`, where it was not computed. A computed value is always higher.
+NOT_COMPUTED = -100.0
+
+# Each column, and the flag of pycbc_inspiral that writes it and any dof.
+FLAGS = {
+    "osg_chisq": "--osg-chisq",
+    EVIDENCE: "--osg-chisq",
+    "osg_joint_chisq": "--osg-chisq-joint",
+}
 
 # The names by which cuts and plots know χ²/dof, after PyCBC's own ``rchisq``.
 REDUCED = {"osg_rchisq": "osg_chisq", "osg_joint_rchisq": "osg_joint_chisq"}
@@ -52,7 +66,7 @@ def penalty(
     >>> penalty([6, 6], [584, 0], [8, 0], osg_offset=3, osg_scale=1)
     array([4., 1.])
     """
-    given = penalty_constants(constants)
+    given = checked_constants(constants)
     snr, chisq, dof = (np.asarray(x, dtype=np.float64) for x in (snr, chisq, dof))
     share = np.minimum(given["osg_mismatch"] * dof**2, given["osg_mismatch_limit"])
     mismatch = share * (snr**2 - np.square(given["osg_mismatch_snr"])).clip(0)
@@ -61,9 +75,26 @@ def penalty(
     return np.where(dof > 0, np.sqrt(1 + excess / given["osg_scale"]), 1.0)
 
 
-def penalty_constants(given: dict[str, Any]) -> dict[str, float]:
+def odds_rank(
+    stock: NDArray[Any],
+    snr: NDArray[Any],
+    chisq: NDArray[Any],
+    dof: NDArray[Any],
+    evidence: NDArray[Any],
+    **constants: float,
+) -> NDArray[np.float64]:
+    """Return the SNR that is left once a glitch has explained what it can."""
+    given = checked_constants(constants)
+    explained = 2 * np.logaddexp(0, evidence + math.log(given["osg_glitch_rate"]))
+    left = np.sqrt((snr**2 - explained).clip(4.5**2))
+    guard = snr * ((1 + _reduce(chisq, dof).clip(1) ** 3) / 2) ** (-1 / 9)
+    rank = np.minimum(left * (stock / snr) ** 0.3, 1.5 * guard)
+    return np.where(evidence > NOT_COMPUTED, np.minimum(stock, rank), stock)
+
+
+def checked_constants(given: dict[str, Any]) -> dict[str, float]:
     """Return the defaults updated with `given`, or raise InputError."""
-    constants = dict(PENALTY_DEFAULTS)
+    constants = PENALTY_DEFAULTS | ODDS_DEFAULTS
     for name, value in given.items():
         if name not in constants:
             known = ", ".join(constants)
@@ -76,8 +107,8 @@ def penalty_constants(given: dict[str, Any]) -> dict[str, float]:
             raise InputError(f"{name} must be a finite number, not {value!r}")
         if name.startswith("osg_mismatch") and constants[name] < 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
-    if constants["osg_scale"] <= 0:
-        raise InputError(f"osg_scale must be above 0, not {given['osg_scale']}")
+        if name in ("osg_scale", "osg_glitch_rate") and constants[name] <= 0:
+            raise InputError(f"{name} must be above 0, not {value}")
     return constants
 
 
@@ -85,8 +116,9 @@ def missing_column(name: str) -> InputError:
     """Return the error for triggers that lack one of our columns."""
     flag = FLAGS[name.removesuffix("_dof")]
     return InputError(
-        f"the triggers have no {name} column: run pycbc_inspiral with {flag}, or add "
-        f"it to each job's file with pycbc_sgchisq_add {flag} and merge again"
+        f"the triggers have no {name} column: run pycbc_inspiral or pycbc_live with "
+        f"{flag}, or add it to each pycbc_inspiral job's file with pycbc_sgchisq_add "
+        f"{flag} and merge again"
     )
 
 
@@ -100,11 +132,11 @@ def _reduce(chisq: NDArray[Any], dof: NDArray[Any]) -> NDArray[np.float64]:
     return np.divide(chisq, dof, out=np.zeros(len(chisq)), where=dof > 0)
 
 
-def _read(triggers: Any, column: str) -> list[NDArray[np.float64]]:
-    """Return the SNR, the χ² called `column` and its dof."""
+def _read(triggers: Any, column: str, *more: str) -> list[NDArray[np.float64]]:
+    """Return the SNR, the χ² called `column`, its dof, and `more` of our columns."""
     # Inside pycbc_inspiral the SNR has a complex type.
     arrays = [np.abs(triggers["snr"][:])]
-    for name in (column, f"{column}_dof"):
+    for name in (column, f"{column}_dof", *more):
         try:
             arrays.append(triggers[name][:])
         except (KeyError, ValueError):  # Which one depends on the reader.
@@ -124,21 +156,30 @@ def _reweighted(
     column: str, exponent: float, triggers: Any, /, **keywords: Any
 ) -> NDArray[np.float32]:
     """Return newsnr's formula, with any exponent, on one of our χ² columns."""
-    penalty_constants(_ours(keywords))  # Unused here, but a misspelling is reported.
+    checked_constants(_ours(keywords))  # Unused here, but a misspelling is reported.
     snr, chisq, dof = _read(triggers, column)
     reduced = _reduce(chisq, dof).clip(1)
     return (snr * ((1 + reduced**3) / 2) ** exponent).astype(np.float32)
 
 
-def _penalised(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
-    """Return PyCBC's statistic called `stock`, divided by `penalty`."""
+def _stock_rank(name: str, triggers: Any, keywords: dict[str, Any]) -> NDArray[Any]:
     from pycbc.events.ranking import get_sngls_ranking_from_trigs
 
-    ours = _ours(keywords)
-    theirs = {name: value for name, value in keywords.items() if name not in ours}
-    factor = penalty(*_read(triggers, "osg_chisq"), **ours)
-    statistic = get_sngls_ranking_from_trigs(triggers, stock, **theirs)
-    return (statistic / factor).astype(np.float32)
+    theirs = {key: keywords[key] for key in keywords.keys() - _ours(keywords)}
+    return get_sngls_ranking_from_trigs(triggers, name, **theirs)
+
+
+def _penalised(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
+    """Return PyCBC's statistic called `stock`, divided by `penalty`."""
+    factor = penalty(*_read(triggers, "osg_chisq"), **_ours(keywords))
+    return (_stock_rank(stock, triggers, keywords) / factor).astype(np.float32)
+
+
+def _with_odds(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
+    """Return PyCBC's statistic called `stock`, lowered by `odds_rank`."""
+    columns = _read(triggers, "osg_chisq", EVIDENCE)
+    rank = _stock_rank(stock, triggers, keywords)
+    return odds_rank(rank, *columns, **_ours(keywords)).astype(np.float32)
 
 
 _OSG = ("snr", "osg_chisq", "osg_chisq_dof")
@@ -159,6 +200,10 @@ RANKINGS = {
     "osg_snr": Ranking(partial(_reweighted, "osg_chisq", -1 / 9), _OSG),
     "osg_joint_snr": Ranking(partial(_reweighted, "osg_joint_chisq", -1 / 6), _JOINT),
 } | {
-    f"{stock}_osg": Ranking(partial(_penalised, stock), (*_OSG, *columns))
+    f"{stock}_{form}": Ranking(partial(function, stock), (*ours, *columns))
+    for form, function, ours in (
+        ("osg", _penalised, _OSG),
+        ("odds", _with_odds, (*_OSG, EVIDENCE)),
+    )
     for stock, columns in _STOCK_COLUMNS.items()
 }

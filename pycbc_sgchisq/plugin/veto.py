@@ -10,6 +10,7 @@ import numpy as np
 from pycbc.vetoes.chisq import SingleDetPowerChisq
 
 from pycbc_sgchisq import __version__
+from pycbc_sgchisq.core.evidence.scan import GlitchScan, Window, evidence_window
 from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.segment import Segment
@@ -19,11 +20,16 @@ from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin import job_flags
 from pycbc_sgchisq.plugin.bank_bases import BankBases
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
 
 logger = logging.getLogger(__name__)
 
-COLUMNS_FORMAT_VERSION = 1
-_COLUMNS: dict[str, type] = {"osg_chisq": np.float32, "osg_chisq_dof": np.int32}
+COLUMNS_FORMAT_VERSION = 2
+_COLUMNS: dict[str, type] = {
+    "osg_chisq": np.float32,
+    "osg_chisq_dof": np.int32,
+    EVIDENCE: np.float32,
+}
 _JOINT_COLUMNS: dict[str, type] = {
     "osg_joint_chisq": np.float32,
     "osg_joint_chisq_dof": np.int32,
@@ -68,7 +74,7 @@ class SingleDetOSGChisq:
         self.returns = _COLUMNS | (_JOINT_COLUMNS if joint else {})
         self._design_psd: Any = None
         self._derived: dict[int, Any] = {}
-        self._current: tuple[Any, Noise, Projector] | None = None
+        self._current: tuple[Any, Noise, Projector, Window] | None = None
         self._warned: set[str] = set()
 
     @property
@@ -104,7 +110,7 @@ class SingleDetOSGChisq:
         bchisq_dof: np.ndarray | None,
         indices: np.ndarray,
     ) -> dict[str, np.ndarray] | None:
-        """Return each column for a template's triggers, 0 where not computed.
+        """Return each column for a template's triggers.
 
         The arguments are those of PyCBC's ``SingleDetSGChisq.values``: `stilde`
         is overwhitened, and `snrv` is not normalised.
@@ -112,17 +118,17 @@ class SingleDetOSGChisq:
         if not self.do:
             return None
         sums, indices = np.asarray(snrv), np.asarray(indices)
-        values = np.zeros((len(self.returns), len(indices)))
+        columns = {n: np.zeros(len(indices), t) for n, t in self.returns.items()}
+        columns[EVIDENCE][:] = NOT_COMPUTED
         chosen = abs(sums * snr_norm) > self._snr_threshold
         if chosen.any() and template.params.template_hash in self._bases:
             with one_blas_thread():
-                values[:, chosen] = self._compute(
+                computed = self._compute(
                     stilde, template, psd, sums[chosen], indices[chosen]
                 )
-        return {
-            name: row.astype(dtype)
-            for (name, dtype), row in zip(self.returns.items(), values, strict=True)
-        }
+            for name, values in computed.items():
+                columns[name][chosen] = values
+        return columns
 
     def _compute(
         self,
@@ -131,23 +137,44 @@ class SingleDetOSGChisq:
         psd: Any,
         sums: np.ndarray,
         indices: np.ndarray,
-    ) -> np.ndarray:
+    ) -> dict[str, np.ndarray]:
         noise = self._noise(psd)
-        segment = self._kept_with(stilde, lambda: Segment(stilde.numpy(), noise))
-        if segment.noise is not noise:
-            segment = self._derived[id(stilde)] = Segment(stilde.numpy(), noise)
+        scan = self._scan(stilde, noise)
         edges = None
         if self._power_chisq is not None:
             edges = np.asarray(self._power_chisq.cached_chisq_bins(template, psd))
-        projector = self._projector(template, noise)
-        values = trigger_values(projector, segment, indices, sums, edges)
+        projector, window = self._for_template(template, noise)
+        values = trigger_values(projector, scan.segment, indices, sums, edges)
         if not projector.basis.dof:
-            self._warn_once("no glitch lies in the band and within a template's reach")
+            self._warn_once(
+                "osg_chisq and its dof are left 0 where no glitch lies in the band "
+                "and within a template's reach"
+            )
         unusable = ~(values <= np.finfo(np.float32).max).all(axis=0)
         if unusable.any():
-            self._warn_once("the data or the template are not finite")
+            self._warn_once(
+                "osg_chisq and its dof are left 0 where the data or the template are "
+                "not finite"
+            )
             values[:, unusable] = 0
-        return values
+        evidence = scan.log_evidence(indices, window)
+        if not (finite := np.isfinite(evidence)).all():
+            self._warn_once(
+                f"{EVIDENCE} is left {NOT_COMPUTED:g} where the data or the template "
+                "are not finite, or no glitch of the prior lies in the band"
+            )
+        names = [name for name in self.returns if name != EVIDENCE]
+        return dict(zip(names, values, strict=True)) | {
+            EVIDENCE: np.where(finite, evidence, NOT_COMPUTED)
+        }
+
+    def _scan(self, stilde: Any, noise: Noise) -> GlitchScan:
+        def make() -> GlitchScan:
+            return GlitchScan(self._bases.settings, Segment(stilde.numpy(), noise))
+
+        if self._kept_with(stilde, make).segment.noise is not noise:
+            self._derived[id(stilde)] = make()
+        return self._derived[id(stilde)]
 
     def _noise(self, psd: Any) -> Noise:
         rate = self._bases.settings.glitches.rate
@@ -155,8 +182,8 @@ class SingleDetOSGChisq:
             psd, lambda: Noise(psd.numpy(), float(psd.delta_f), self._f_low, rate)
         )
 
-    def _projector(self, template: Any, noise: Noise) -> Projector:
-        """Return the template's projector. The job is done with a template for good."""
+    def _for_template(self, template: Any, noise: Noise) -> tuple[Projector, Window]:
+        """Keep only the latest template's: a job is done with a template for good."""
         shaping = noise if self._design_psd is None else self._noise(self._design_psd)
         current = self._current
         if current is None or current[0] is not template or current[1] is not shaping:
@@ -165,9 +192,10 @@ class SingleDetOSGChisq:
             spectrum = template.numpy().astype(np.complex64, copy=False)
             waveform = Template(spectrum, noise.delta_f, masses)
             basis = self._bases.basis(params.template_hash, waveform, shaping)
-            current = template, shaping, Projector(basis, waveform, noise.size)
+            projector = Projector(basis, waveform, noise.size)
+            current = template, shaping, projector, evidence_window(waveform, shaping)
             self._current = current
-        return current[2]
+        return current[2:]
 
     def _kept_with(self, owner: Any, make: Callable[[], Derived]) -> Derived:
         """Return what is derived from `owner`, kept only while its id is its own."""
@@ -180,4 +208,4 @@ class SingleDetOSGChisq:
     def _warn_once(self, cause: str) -> None:
         if cause not in self._warned:
             self._warned.add(cause)
-            logger.warning("osg_chisq and its dof are left 0 where %s", cause)
+            logger.warning(cause)

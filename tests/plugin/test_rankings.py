@@ -12,12 +12,18 @@ from pycbc.events import cuts, ranking, stat
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.rankings import PENALTY_DEFAULTS, RANKINGS, penalty
+from pycbc_sgchisq.plugin.rankings import (
+    EVIDENCE,
+    NOT_COMPUTED,
+    PENALTY_DEFAULTS,
+    RANKINGS,
+    penalty,
+)
 from support.programs import CHECKOUT
 
 rank = ranking.get_sngls_ranking_from_trigs
 PENALISED = [
-    f"{n}_osg" for n in ranking.reqd_datasets if re.match("newsnr(?!.*osg)", n)
+    f"{n}_osg" for n in ranking.reqd_datasets if re.match("newsnr(?!.*(osg|odds))", n)
 ]
 ROWS, PER_TEMPLATE, LIVE_FROM = 60, 20, 25
 ADVICE = r"--osg-chisq\b.*pycbc_sgchisq_add"
@@ -38,6 +44,8 @@ def columns():
         dof = rng.choice([0, 1, 12, 100], ROWS).astype("i4")
         columns[name] = (dof * rng.lognormal(0.5, 1.5, ROWS)).astype("f4")
         columns[f"{name}_dof"] = dof
+    computed = rng.uniform(-9, 1.1 * columns["snr"] ** 2 / 2) * rng.choice([0, 1], ROWS)
+    columns[EVIDENCE] = np.where(columns["osg_chisq_dof"], computed, NOT_COMPUTED)
     return columns
 
 

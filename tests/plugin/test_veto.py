@@ -7,11 +7,16 @@ import numpy as np
 import pytest
 
 from pycbc_sgchisq.plugin import bank_bases
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
 from support import reference
 from support.in_process import Bench
 
 INDICES = np.arange(8900, 10100, 37)
 PRESETS = ["search", "paper"]
+
+
+def blank(column):
+    return NOT_COMPUTED if column == EVIDENCE else 0
 
 
 @pytest.fixture
@@ -156,8 +161,8 @@ def test_what_is_not_finite_never_reaches_a_column(bench, bad, caplog):
     veto = bench.veto({"osg-chisq-joint": True}, chisq_bins="4")
     arguments = bench.arguments(bench.noise(7), INDICES)
     arguments[0][1600] = bad
-    for values in veto.values(*arguments).values():
-        np.testing.assert_array_equal(values, 0)
+    for name, values in veto.values(*arguments).items():
+        np.testing.assert_array_equal(values, blank(name))
     assert "not finite" in caplog.text
 
 
@@ -166,8 +171,8 @@ def test_what_is_not_finite_never_reaches_a_column(bench, bad, caplog):
 def test_a_useless_template_gives_zeros(bench, bad, caplog):
     arguments = bench.arguments(bench.noise(7), INDICES)
     bench.h[:] = bad
-    for values in bench.veto().values(*arguments).values():
-        np.testing.assert_array_equal(values, 0)
+    for name, values in bench.veto().values(*arguments).items():
+        np.testing.assert_array_equal(values, blank(name))
     assert "left 0" in caplog.text
 
 
@@ -181,8 +186,8 @@ def test_snr_threshold(bench, ours, stock, threshold):
     columns = bench.columns(data, INDICES, flags, chisq_snr_threshold=stock)
     snr = reference.snr(bench.space, bench.h, data, INDICES)
     assert snr.min() < 2 < 3 < snr.max()
-    for values in columns.values():
-        np.testing.assert_array_equal(values > 0, snr > threshold)
+    for name, values in columns.items():
+        np.testing.assert_array_equal(values > blank(name), snr > threshold)
 
 
 @pytest.mark.parametrize(

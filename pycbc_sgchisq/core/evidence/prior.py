@@ -72,7 +72,7 @@ def _prior(settings: Settings) -> tuple[np.ndarray, np.ndarray, AmplitudePrior]:
 def _representatives(
     whitened: np.ndarray, weights: np.ndarray, count: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Return the rows that cover most weight, each with that of its nearest glitches."""
+    """Return the rows that cover most weight, and that of their nearest glitches."""
     norms = np.linalg.norm(whitened, axis=1, keepdims=True)
     unit = whitened / np.where(norms > 0, norms, 1)
     matches = abs(unit.conj() @ unit.T)

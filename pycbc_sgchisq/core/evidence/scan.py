@@ -1,5 +1,6 @@
 """B for any stretch of a segment, from a scan that all templates share."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -26,6 +27,8 @@ Window = tuple[float, float]
 
 def evidence_window(template: Template, noise: Noise) -> Window:
     """Return the times, about a trigger, at which a glitch could have caused it."""
+    if not 0 < template.norm_squared(noise) < math.inf:
+        return math.nan, math.nan
     return lags.time_span(template, noise, _WINDOW_SHARES, _WINDOW_MARGIN)
 
 
@@ -85,6 +88,8 @@ class GlitchScan:
 
     def _covering(self, index: int, window: Window) -> tuple[range, slice]:
         """Return the blocks that hold a window, and its samples within them."""
+        if not math.isfinite(sum(window)):
+            return range(0), slice(0)
         noise = self.segment.noise
         trigger = index * noise.duration / noise.samples
         first = max(round((trigger + window[0]) * self._rate), 0)

@@ -24,7 +24,8 @@ from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.text import parse_ini, read_text
 
-FORMAT_VERSION = 1
+# Version 2 adds the keys of the prior.
+FORMAT_VERSION = 2
 PRESETS = ("search", "paper", "blip")
 FAMILY_GROUP = "pycbc_sgchisq.families"
 MAX_DOF_LIMIT = 1000

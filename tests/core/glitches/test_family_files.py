@@ -105,7 +105,7 @@ def test_every_changed_digit_of_a_learned_file_is_refused():
         ),
         (LEARNED.replace(" 80 ", " 81 "), "fail their checksum"),
         (LEARNED.replace("1\ncount", "2\nnew = 1\ncount"), r"\[learned\]: .* upgrade"),
-        ("[basis]\nversion = 2\nnew = 1\n[new]", r"\[basis\]: .* upgrade"),
+        ("[basis]\nversion = 3\nnew = 1\n[new]", r"\[basis\]: .* upgrade"),
         (LEARNED.replace("count = 2", "count = 1e9"), "count: expected 1 to 1000"),
         (LEARNED + "    2 0 60 2 1 0\n" * 100, "the limit is 32 each"),
         (learned_ini([np.array([[0, -5, 1, 1, 0]])]), "f0: expected 1 to 3000"),

@@ -12,7 +12,7 @@ from support.programs import inspiral, read_attributes, read_triggers, write_ban
 
 BANK = [(36, 32), (4, 3), (15, 11, 0.4, 0.1), (70, 50, -0.3, 0.2), (36.1, 32)]
 JOB = gaussian_job() | NITZ | {"chisq-snr-threshold": 4.2, "sgchisq-snr-threshold": 4.3}
-OURS = {"osg_chisq", "osg_chisq_dof"}
+OURS = {"osg_chisq", "osg_chisq_dof", "osg_glitch_evidence"}
 
 
 def job(folder, flags, bank=BANK):
@@ -50,7 +50,7 @@ def test_computed_above_the_stock_threshold_and_from_ten_solar_masses(flagged):
 def test_attributes(flagged):
     assert read_attributes(flagged) == {
         "osg_chisq_version": pycbc_sgchisq.__version__,
-        "osg_chisq_format_version": 1,
+        "osg_chisq_format_version": 2,
         "osg_chisq_preset": "search",
         "osg_chisq_settings": load_preset("search").to_ini(),
         "osg_chisq_region": "mtotal >= 10",
