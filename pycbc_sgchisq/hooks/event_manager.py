@@ -30,12 +30,6 @@ class Output:
     columns: list[str] = field(default_factory=list)
     attributes: dict[str, Any] = field(default_factory=dict)
 
-    def upgrades(self, stored: "Output") -> bool:
-        """Whether `stored` is from another version of a plugin that is on in both."""
-        shared = self.attributes.keys() & stored.attributes.keys()
-        versions = [name for name in shared if name.endswith("_version")]
-        return any(self.attributes[v] != stored.attributes[v] for v in versions)
-
 
 @dataclass
 class WithColumns:
@@ -69,16 +63,17 @@ def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> Non
     @functools.wraps(stock_restore)
     def restore_state(filename: str) -> tuple[int, Any]:
         place, stored = stock_restore(filename)
-        if not output.upgrades(getattr(stored, "plugin_output", Output())):
+        fields = stored.events.dtype
+        used_plugins = getattr(stored, "plugin_output", Output()).columns
+        if not used_plugins or set(dtypes) <= set(fields.names):
             return place, stored
-        # Its triggers may lack a column, which a ranking would take for "not computed".
+        # To go on would leave the new column uncomputed for the templates so far.
         logger.warning(
-            "%s is from another version of a veto plugin, so its %d templates are "
-            "filtered again",
+            "%s lacks a column of the veto plugins now installed, so its %d templates "
+            "are filtered again",
             filename,
             place,
         )
-        fields = stored.events.dtype
         names = [n for n in fields.names if n not in (*dtypes, "template_id")]
         types = [fields[name] for name in names]
         return 0, manager(stored.opt, names, types, **stored.global_params)
@@ -87,8 +82,8 @@ def extend(manager: type[Any], dtypes: Mapping[str, Any], output: Output) -> Non
         stored = getattr(self, "plugin_output", Output())
         if stored is not output and repr(stored) != repr(output):
             raise RuntimeError(
-                "the checkpoint was written with other veto options, and one column "
-                "cannot hold both; delete it, or run as before"
+                "the checkpoint was written with other veto options or versions, and "
+                "one column cannot hold both; delete it, or run as before"
             )
 
     @functools.wraps(stock_add)

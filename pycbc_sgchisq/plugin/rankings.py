@@ -66,7 +66,7 @@ def penalty(
     >>> penalty([6, 6], [584, 0], [8, 0], osg_offset=3, osg_scale=1)
     array([4., 1.])
     """
-    given = checked_constants(constants)
+    given = penalty_constants(constants)
     snr, chisq, dof = (np.asarray(x, dtype=np.float64) for x in (snr, chisq, dof))
     share = np.minimum(given["osg_mismatch"] * dof**2, given["osg_mismatch_limit"])
     mismatch = share * (snr**2 - np.square(given["osg_mismatch_snr"])).clip(0)
@@ -84,7 +84,7 @@ def odds_rank(
     **constants: float,
 ) -> NDArray[np.float64]:
     """Return the SNR that is left once a glitch has explained what it can."""
-    given = checked_constants(constants)
+    given = penalty_constants(constants)
     explained = 2 * np.logaddexp(0, evidence + math.log(given["osg_glitch_rate"]))
     left = np.sqrt((snr**2 - explained).clip(4.5**2))
     guard = snr * ((1 + _reduce(chisq, dof).clip(1) ** 3) / 2) ** (-1 / 9)
@@ -92,7 +92,7 @@ def odds_rank(
     return np.where(evidence > NOT_COMPUTED, np.minimum(stock, rank), stock)
 
 
-def checked_constants(given: dict[str, Any]) -> dict[str, float]:
+def penalty_constants(given: dict[str, Any]) -> dict[str, float]:
     """Return the defaults updated with `given`, or raise InputError."""
     constants = PENALTY_DEFAULTS | ODDS_DEFAULTS
     for name, value in given.items():
@@ -156,7 +156,7 @@ def _reweighted(
     column: str, exponent: float, triggers: Any, /, **keywords: Any
 ) -> NDArray[np.float32]:
     """Return newsnr's formula, with any exponent, on one of our χ² columns."""
-    checked_constants(_ours(keywords))  # Unused here, but a misspelling is reported.
+    penalty_constants(_ours(keywords))  # Unused here, but a misspelling is reported.
     snr, chisq, dof = _read(triggers, column)
     reduced = _reduce(chisq, dof).clip(1)
     return (snr * ((1 + reduced**3) / 2) ** exponent).astype(np.float32)

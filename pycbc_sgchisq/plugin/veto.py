@@ -118,7 +118,9 @@ class SingleDetOSGChisq:
         if not self.do:
             return None
         sums, indices = np.asarray(snrv), np.asarray(indices)
-        columns = {n: np.zeros(len(indices), t) for n, t in self.returns.items()}
+        columns: dict[str, np.ndarray] = {
+            name: np.zeros(len(indices), dtype) for name, dtype in self.returns.items()
+        }
         columns[EVIDENCE][:] = NOT_COMPUTED
         chosen = abs(sums * snr_norm) > self._snr_threshold
         if chosen.any() and template.params.template_hash in self._bases:
