@@ -4,6 +4,7 @@ Usage: PYTHONPATH=tests python benchmarks/real_events.py FOLDER
 """
 
 import sys
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
@@ -28,29 +29,50 @@ def build_cache(folder):
     return folder / "cache.hdf"
 
 
-def main(folder):
-    cached = {"osg-chisq-cache": build_cache(folder)}
-    mergers, glitches = [], []
-    for event, ifo in tqdm(real_events.recordings()):
-        (folder / f"{event}-{ifo}").mkdir(exist_ok=True)
-        triggers = real_events.search(event, ifo, folder / f"{event}-{ifo}", cached)
-        mergers.append((event, ifo, *real_events.merger_ranks(triggers)))
-        glitches += [(event, ifo, *row) for row in real_events.background(triggers)]
+def print_mergers(found):
+    print("| Merger | SNR | Stock | Ours |")
+    for event in sorted({event for event, _ in found if event.startswith("GW")}):
+        parts = [triggers for (name, _), triggers in found.items() if name == event]
+        ranks = " | ".join(f"{x:.2f}" for x in real_events.network_ranks(parts))
+        print(f"| {event}{' (one detector)' * (len(parts) == 1)} | {ranks} |")
 
-    print("| Merger | Detector | SNR | Stock | Ours | Kept |")
-    seen = [row for row in mergers if row[2]]
-    for event, ifo, snr, stock, ours in seen:
-        print(f"| {event} | {ifo} | {snr:.1f} | {stock:.2f} | {ours:.2f} |", end=" ")
-        print(f"{ours / stock:.1%} |")
-    kept = [ours / stock for *_, stock, ours in seen]
-    print(f"{len(seen)} of {len(mergers)} recordings have a trigger at the merger.")
-    print(f"Kept: median {np.median(kept):.1%}, least {min(kept):.1%}\n")
 
-    print("| File | Detector | GPS time | SNR | Stock | Ours |")
-    for event, ifo, time, snr, stock, ours in sorted(glitches, key=lambda g: -g[4]):
+def print_glitches(found):
+    rows = [
+        (f"{event} {ifo}", *cluster)
+        for (event, ifo), triggers in found.items()
+        for cluster in real_events.background(triggers)
+    ]
+    print("\n| Recording | GPS time | SNR | Stock | Ours |")
+    for name, time, snr, stock, ours in sorted(rows, key=lambda row: -row[3]):
         if stock > 6 or snr > 10:
-            print(f"| {event} | {ifo} | {time:.1f} | {snr:.1f} |", end=" ")
-            print(f"{stock:.2f} | {ours:.2f} |")
+            print(f"| {name} | {time:.1f} | {snr:.1f} | {stock:.2f} | {ours:.2f} |")
+
+
+def print_recoloured(folder, cached):
+    classes = defaultdict(list)
+    for ifo in ("H1", "L1"):
+        strain, labels = real_events.recoloured_glitches(ifo)
+        (folder / ifo).mkdir(exist_ok=True)
+        triggers = real_events.search_strain(strain, ifo, folder / ifo, cached)
+        for time, label in labels.items():
+            near = abs(triggers["end_time"] - time) < 2
+            classes[label].append(real_events.best(triggers, near))
+    print("\n| Class | Number | Highest SNR | Stock | Ours |")
+    for label, rows in sorted(classes.items()):
+        highest = " | ".join(f"{x:.2f}" for x in np.max(rows, axis=0))
+        print(f"| {label} | {len(rows)} | {highest} |")
+
+
+def main(folder):
+    cached, found = {"osg-chisq-cache": build_cache(folder)}, {}
+    for event, ifo in tqdm(real_events.recordings()):
+        own = folder / f"{event}-{ifo}"
+        own.mkdir(exist_ok=True)
+        found[event, ifo] = real_events.search(event, ifo, own, cached)
+    print_mergers(found)
+    print_glitches(found)
+    print_recoloured(folder, cached)
 
 
 if __name__ == "__main__":
