@@ -37,7 +37,7 @@ def shapes_of(settings: Settings, rate: float, f_low: float) -> Shapes:
     """Return the shapes for vectors at `rate` and a filter that starts at `f_low`."""
     rows, weights, amplitude = _prior(settings)
     glitches = settings.prior_glitches
-    size = grid_size(int(4 * glitches.half_duration * rate))
+    size = grid_size(int(2 * glitches.half_duration * rate))
     spectra = glitches.spectra(size, rate, f_low)[rows]
     return Shapes(
         rows, weights, _faded(spectra, reference_weights(size, rate, f_low)), amplitude
@@ -62,7 +62,9 @@ def _prior(settings: Settings) -> tuple[np.ndarray, np.ndarray, AmplitudePrior]:
     if len(rows) > keys.shapes:
         size = grid_size(int(2 * glitches.half_duration * glitches.rate))
         grid = size, glitches.rate, _REFERENCE_CUTOFF
-        whitened = glitches.spectra(*grid)[rows] * np.sqrt(reference_weights(*grid))
+        # Every other frequency is enough for matches at no lag.
+        whitening = np.sqrt(reference_weights(*grid)[::2])
+        whitened = glitches.spectra(*grid)[rows, ::2] * whitening
         chosen, weights = _representatives(whitened, weights, keys.shapes)
         rows = rows[chosen]
     amplitude = AmplitudePrior(keys.min_snr, keys.snr_index)
@@ -102,10 +104,11 @@ def _faded(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
     power = np.square(abs(spectra), dtype=float)
     allowed = 2 * _FADING_LOSS * (power @ weights + 1e-4 * power.sum(axis=1))
     length = 64
-    while True:
+    while length < size:
         fade = np.pad(tukey(length, _FADED_SHARE, sym=False), (size - length) // 2)
         lost = np.square(abs(fft.fft(series * (1 - fade).astype("f4")))) @ weights
-        if length == size or (lost <= allowed).all():
-            kept = slice((size - length) // 2, (size + length) // 2)
-            return (series * fade)[:, kept].astype(np.complex64)
-        length = min(2 * length, size)
+        if (lost <= allowed).all():
+            series = (series * fade)[:, (size - length) // 2 : (size + length) // 2]
+            break
+        length *= 2
+    return series.astype(np.complex64)
