@@ -1,29 +1,83 @@
-"""Template banks, read by PyCBC, with errors that name the cause."""
+"""Template banks, opened as pycbc_inspiral opens them; errors name the cause."""
 
+import argparse
 from typing import Any
 
 import numpy as np
 from pycbc.io import WaveformArray
-from pycbc.waveform import TemplateBank
+from pycbc.waveform import FilterBank
 
 from pycbc_sgchisq.errors import InputError
 
+# pycbc_inspiral's defaults, and a grid for callers that only read the table.
+_DEFAULTS = {
+    "bank_file": None,
+    "approximant": None,
+    "order": -1,
+    "taper_template": None,
+    "low_frequency_cutoff": None,
+    "enable_bank_start_frequency": False,
+    "max_template_length": None,
+    "use_compressed_waveforms": False,
+    "waveform_decompression_method": None,
+    "segment_length": 256,
+    "sample_rate": 2048,
+}
 
-def read_bank(path: str | None, approximant: list[str] | None) -> TemplateBank:
-    """Return the bank of ``--bank-file`` and ``--approximant``."""
-    if path is None:
+
+def open_bank(options: argparse.Namespace | None = None, **changes: Any) -> Any:
+    """Return the FilterBank of a job with these options, before any thinning.
+
+    Keywords replace options. One that is absent or None takes the job's default.
+    """
+    given = (vars(options) if options else {}) | changes
+    opt = argparse.Namespace(
+        **_DEFAULTS | {k: given[k] for k in _DEFAULTS if given.get(k) is not None}
+    )
+    if opt.bank_file is None:
         raise InputError("--bank-file is required")
+    own_starts = opt.enable_bank_start_frequency
+    if not own_starts and opt.low_frequency_cutoff is None:
+        raise InputError("--low-frequency-cutoff is required")
+    compressed = opt.use_compressed_waveforms
     try:
-        bank = TemplateBank(path, approximant=approximant)
+        bank = FilterBank(
+            str(opt.bank_file),
+            int(opt.segment_length * opt.sample_rate) // 2 + 1,
+            1 / opt.segment_length,
+            np.complex64,
+            approximant=opt.approximant,
+            phase_order=opt.order,
+            taper=opt.taper_template,
+            low_frequency_cutoff=None if own_starts else opt.low_frequency_cutoff,
+            max_template_length=opt.max_template_length,
+            enable_compressed_waveforms=compressed,
+            waveform_decompression_method=(
+                opt.waveform_decompression_method if compressed else None
+            ),
+        )
     except Exception as error:  # PyCBC's readers raise all kinds.
-        raise InputError(f"cannot read --bank-file {path}: {error}") from None
+        cause = str(error)
+        if own_starts and ("f_lower" in cause or "low-frequency cutoff" in cause):
+            cause = "--enable-bank-start-frequency needs every template's f_lower"
+        raise InputError(f"cannot read --bank-file {opt.bank_file}: {cause}") from None
     if "approximant" not in bank.table.fieldnames:
-        raise InputError(f"--bank-file {path} names no approximant; give --approximant")
-    # A region may name the columns that the job's own FilterBank will add.
-    for name in ("f_lower", "template_duration"):
-        if name not in bank.table.fieldnames:
-            bank.table = bank.table.add_fields(np.zeros(len(bank)), name)
+        raise InputError(
+            f"--bank-file {opt.bank_file} names no approximant; give --approximant"
+        )
     return bank
+
+
+def generate_template(bank: Any, row: int) -> Any:
+    """Return the waveform that the job filters with for this row of the bank."""
+    try:
+        return bank[int(row)]
+    except Exception as error:  # LALSuite and PyCBC raise all kinds.
+        params = bank.table[int(row)]
+        raise InputError(
+            f"cannot generate the {bank.approximant(int(row))} template of "
+            f"{params.mass1:g} + {params.mass2:g} M☉: {error}"
+        ) from None
 
 
 def any_template() -> Any:

@@ -5,7 +5,7 @@ import math
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
-from pycbc_sgchisq.io.banks import any_template, read_bank
+from pycbc_sgchisq.io.banks import any_template, open_bank
 from pycbc_sgchisq.io.text import parse_numbers
 from pycbc_sgchisq.plugin import basis_flags
 from pycbc_sgchisq.plugin.bank_bases import BankBases
@@ -76,7 +76,7 @@ def verify(opt: argparse.Namespace) -> None:
     if opt.osg_chisq_cache is None and opt.osg_chisq_region is None:
         BankBases(opt, any_template())
     else:
-        BankBases(opt, read_bank(opt.bank_file, opt.approximant).table)
+        BankBases(opt, open_bank(opt).table)
     _verify_band(opt)
     if getattr(opt, "output", None):
         inputs = (opt.bank_file, opt.osg_chisq_cache, opt.osg_chisq_family_file)

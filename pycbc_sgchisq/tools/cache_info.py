@@ -27,7 +27,7 @@ def main(args: list[str] | None = None) -> None:
     opt = parser().parse_args(args)
     from pycbc_sgchisq.core.cache import anchors
     from pycbc_sgchisq.core.cache.format import read_anchors, read_header
-    from pycbc_sgchisq.io.banks import read_bank
+    from pycbc_sgchisq.io.banks import open_bank
     from pycbc_sgchisq.plugin import region
     from pycbc_sgchisq.tools.cache import summary
 
@@ -39,7 +39,10 @@ def main(args: list[str] | None = None) -> None:
         if opt.bank_file:
             own = np.unique(anchors.approximants(header.index)).tolist()
             approximant = opt.approximant or (own if len(own) == 1 else None)
-            table = read_bank(opt.bank_file, approximant).table
+            cutoff = header.provenance["low_frequency_cutoff"]
+            table = open_bank(
+                opt, approximant=approximant, low_frequency_cutoff=cutoff
+            ).table
             table = table[region.select(header.region, table)]
             nearest = anchors.nearest_anchors(table, header.index, header.spacing)
             covered = np.sum(nearest >= 0)

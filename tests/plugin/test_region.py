@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.banks import read_bank
+from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.plugin.region import select
 from support.programs import write_bank
 
@@ -12,7 +12,8 @@ ROWS = [(1.4, 1.4), (5, 5, 0.9, 0), (30, 10, -0.5, 0.2), (90, 80)]
 @pytest.fixture(scope="module")
 def table(tmp_path_factory):
     path = write_bank(tmp_path_factory.mktemp("bank") / "bank.hdf", ROWS)
-    return read_bank(str(path), ["SPAtmplt:mtotal<4", "IMRPhenomD:else"]).table
+    models = ["SPAtmplt:mtotal<4", "IMRPhenomD:else"]
+    return open_bank(bank_file=path, approximant=models, low_frequency_cutoff=20).table
 
 
 @pytest.mark.parametrize(

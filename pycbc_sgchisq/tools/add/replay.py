@@ -12,8 +12,9 @@ from scipy.fft import ifft
 
 from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
-from pycbc_sgchisq.tools._job.inputs import open_bank, overwhitened_segments
+from pycbc_sgchisq.tools._job.inputs import overwhitened_segments
 from pycbc_sgchisq.tools._job.strain import conditioned_strain
 from pycbc_sgchisq.tools.add.stored import (
     SAME_JOB,

@@ -17,6 +17,7 @@ from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.banks import generate_template
 
 # An anchor serves its neighbours too, which takes a slightly larger subspace.
 _SPARE_VECTORS = 0.1
@@ -44,12 +45,7 @@ class Builder:
     def _template(self, row: int) -> Template:
         params = self.bank.table[int(row)]
         masses = float(params.mass1), float(params.mass2)
-        try:
-            spectrum = self.bank[int(row)].numpy()
-        except Exception as error:  # LALSuite and PyCBC raise all kinds.
-            raise InputError(
-                f"cannot generate the template {masses}: {error}"
-            ) from None
+        spectrum = generate_template(self.bank, row).numpy()
         template = Template(spectrum, self.noise.delta_f, masses)
         if not 0 < template.norm_squared(self.noise) < np.inf:
             raise InputError(f"the template {masses} has no finite power in the band")

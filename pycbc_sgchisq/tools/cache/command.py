@@ -19,7 +19,7 @@ from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass, chirp_time
 from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
-from pycbc_sgchisq.io.banks import read_bank
+from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.plugin import basis_flags, region
 from pycbc_sgchisq.tools._command import base_parser, check_limits, one_line_errors
 from pycbc_sgchisq.tools.cache.build import Builder
@@ -78,7 +78,7 @@ def _build(opt: argparse.Namespace, arguments: str) -> None:
     check_output(opt.output_file, [*inputs, *(opt.frame_files or [])])
     settings = basis_flags.settings_from_cli(opt)
     wanted = basis_flags.given(opt, "region") or region.DEFAULT_REGION
-    table = read_bank(opt.bank_file, opt.approximant).table
+    table = open_bank(opt).table
     with basis_flags.blaming("region"):
         rows = np.flatnonzero(region.select(wanted, table))
         if not len(rows):
@@ -91,7 +91,7 @@ def _build(opt: argparse.Namespace, arguments: str) -> None:
     psd = _psd(opt, bins, 1 / duration)
     noise = Noise(psd, 1 / duration, opt.low_frequency_cutoff, settings.glitches.rate)
     builder = Builder(
-        _filter_bank(opt, bins, 1 / duration), noise, settings, opt.nprocesses
+        open_bank(opt, segment_length=duration), noise, settings, opt.nprocesses
     )
     builder.build_anchors(rows[chosen].tolist())
 
@@ -144,17 +144,3 @@ def _psd(opt: argparse.Namespace, bins: int, delta_f: float) -> np.ndarray:
         return pycbc.psd.from_cli(opt, bins, delta_f, cutoff, strain, scale).numpy()
     except (ValueError, RuntimeError, IndexError) as error:
         raise InputError(f"cannot make the PSD: {error}") from None
-
-
-def _filter_bank(opt: argparse.Namespace, bins: int, delta_f: float) -> Any:
-    return pycbc.waveform.FilterBank(
-        opt.bank_file,
-        bins,
-        delta_f,
-        np.complex64,
-        approximant=opt.approximant,
-        low_frequency_cutoff=opt.low_frequency_cutoff,
-        enable_compressed_waveforms=opt.use_compressed_waveforms,
-        phase_order=opt.order,
-        taper=opt.taper_template,
-    )

@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.tools._job.inputs import open_bank
+from pycbc_sgchisq.io.banks import open_bank
 
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
 # A merged trigger file may be far larger than memory.
