@@ -1,4 +1,4 @@
-"""The hook serves any veto, only in pycbc_inspiral, and never breaks PyCBC."""
+"""The hook serves any veto, only where it can, and never breaks PyCBC."""
 
 import subprocess
 import sys
@@ -59,15 +59,7 @@ REQUIRED = {
     "pycbc_inspiral_skymax": "--sky-maximization-method hom",
     "pycbc_multi_inspiral": """
         --output x --instruments H1 --bank-file x --low-frequency-cutoff 20""",
-    "pycbc_live": """
-        --bank-file x --analysis-chunk 8 --channel-name H1:X --psd-samples 1
-        --psd-segment-length 1 --output-path x --ifar-double-followup-threshold 1
-        --pvalue-combination-livetime 1 --ifar-upload-threshold 1
-        --ranking-statistic quadsum --sngl-ranking snr --src-class-mchirp-to-delta 1
-        --src-class-eff-to-lum-distance 1 --src-class-lum-distance-to-delta 1 1""",
 }
-# pycbc_live imports MPI, but does not use it before it has parsed its options.
-NO_MPI = "import sys, types\nsys.modules['mpi4py'] = types.SimpleNamespace(MPI=None)\n"
 
 
 @pytest.fixture
@@ -109,10 +101,19 @@ def test_without_the_hook_stock_runs_and_our_flags_fail(job, tmp_path, breakage)
 @pytest.mark.parametrize("program", REQUIRED)
 def test_other_searches_reject_our_flags(tmp_path, program):
     arguments = [*REQUIRED[program].split(), "--osg-chisq"]
-    env = with_start_up(tmp_path, NO_MPI)
-    result = run(program, *arguments, env=env, cwd=tmp_path, check=False)
+    result = run(program, *arguments, cwd=tmp_path, check=False)
     assert result.returncode == 2
     assert result.stderr.endswith("unrecognized arguments: --osg-chisq\n")
+
+
+def test_skymax_refuses_our_rankings_at_start_up(tmp_path):
+    program, ranking = "pycbc_inspiral_skymax", "newsnr_sgveto_odds"
+    arguments = [*REQUIRED[program].split(), "--keep-loudest-stat", ranking]
+    result = run(program, *arguments, cwd=tmp_path, check=False)
+    assert result.returncode == 2
+    (line,) = result.stderr.splitlines()
+    assert ranking in line
+    assert "this program cannot compute" in line
 
 
 def test_skymax_still_runs(job, tmp_path):

@@ -1,0 +1,63 @@
+"""What pycbc_live writes about the veto plugins, beside their triggers' columns."""
+
+import functools
+import logging
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import h5py
+
+from pycbc_sgchisq.hooks.veto_plugins import blank_columns
+
+logger = logging.getLogger(__name__)
+
+
+def blank_followup_detectors(candidate_class: type[Any], vetoes: Sequence[Any]) -> None:
+    """Undo the script's copy of every unknown field to a detector with no trigger."""
+    stock_init = candidate_class.__init__
+    blanks = {name: column[0] for name, column in blank_columns(vetoes, 1).items()}
+
+    @functools.wraps(stock_init)
+    def init(
+        self: Any, coinc_ifos: Any, ifos: Any, coinc_results: Any, **kwargs: Any
+    ) -> None:
+        for key in coinc_results:  # In place: the chunk's file is written from it.
+            match key.split("/"):
+                case ["foreground", ifo, name] if name in blanks:
+                    if ifo not in coinc_ifos:
+                        coinc_results[key] = blanks[name]
+        stock_init(self, coinc_ifos, ifos, coinc_results, **kwargs)
+
+    candidate_class.__init__ = init
+
+
+def record_attributes(vetoes: Sequence[Any]) -> None:
+    """Add the vetoes' attributes to each detector's group in each chunk's file."""
+    # The writer is defined in the script itself.
+    manager: Any = getattr(sys.modules["__main__"], "LiveEventManager", None)
+    if not (hasattr(manager, "dump") and hasattr(manager, "get_out_dir_path")):
+        logger.warning("This pycbc_live cannot record the veto plugins' settings")
+        return
+    stock_dump = manager.dump
+
+    @functools.wraps(stock_dump)
+    def dump(self: Any, results: Any, name: str, **kwargs: Any) -> None:
+        stock_dump(self, results, name, **kwargs)
+        try:
+            path = Path(self.get_out_dir_path(kwargs["time_index"]), f"{name}.hdf")
+            with h5py.File(path, "r+") as file:
+                for detector in results:
+                    for veto in vetoes:
+                        file[detector].attrs.update(_attributes(veto, detector))
+        except Exception as error:  # A monitor may have the new file open already.
+            logger.warning("The veto plugins' settings are not in %s: %r", name, error)
+
+    manager.dump = dump
+
+
+def _attributes(veto: Any, detector: str) -> dict[str, Any]:
+    if hasattr(veto, "detector_attributes"):
+        return veto.detector_attributes(detector)
+    return getattr(veto, "attributes", {})

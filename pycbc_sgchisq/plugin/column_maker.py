@@ -1,0 +1,182 @@
+"""From PyCBC's objects to our columns: what pycbc_inspiral and pycbc_live share."""
+
+import argparse
+import logging
+import weakref
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from pycbc.vetoes.chisq import SingleDetPowerChisq
+
+from pycbc_sgchisq import __version__
+from pycbc_sgchisq.core.evidence.scan import GlitchScan, Window
+from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.projection import Projector
+from pycbc_sgchisq.core.subspace.segment import Segment
+from pycbc_sgchisq.core.subspace.template import Template
+from pycbc_sgchisq.core.subspace.triggers import trigger_values
+from pycbc_sgchisq.core.threads import one_blas_thread
+from pycbc_sgchisq.plugin import job_flags
+from pycbc_sgchisq.plugin.bank_bases import BankBases
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+
+logger = logging.getLogger(__name__)
+
+COLUMNS_FORMAT_VERSION = 2
+_COLUMNS: dict[str, type] = {
+    "osg_chisq": np.float32,
+    "osg_chisq_dof": np.int32,
+    EVIDENCE: np.float32,
+}
+_JOINT_COLUMNS: dict[str, type] = {
+    "osg_joint_chisq": np.float32,
+    "osg_joint_chisq_dof": np.int32,
+}
+ALL_COLUMNS = _COLUMNS | _JOINT_COLUMNS
+_LARGEST = np.finfo(np.float32).max
+
+Derived = TypeVar("Derived")
+
+
+def as_template(template: Any) -> Template:
+    """Return a template of PyCBC's bank, good until its buffer is reused."""
+    masses = float(template.params["mass1"]), float(template.params["mass2"])
+    spectrum = template.numpy().astype(np.complex64, copy=False)
+    return Template(spectrum, float(template.delta_f), masses)
+
+
+class ColumnMaker(ABC):
+    """Computes the columns of one detector. Each search keeps its bases its own way."""
+
+    def __init__(self, opt: argparse.Namespace, bases: BankBases, chisq_bins: Any):
+        self.bases = bases
+        self._f_low = opt.low_frequency_cutoff
+        self._snr_threshold = job_flags.snr_threshold(opt)
+        joint = opt.osg_chisq_joint
+        self._power_chisq = SingleDetPowerChisq(chisq_bins) if joint else None
+        self.returns = _COLUMNS | (_JOINT_COLUMNS if joint else {})
+        self._noises: dict[int, Noise] = {}
+        self._scans: dict[int, GlitchScan] = {}
+        self._warned: set[str] = set()
+
+    @property
+    def attributes(self) -> dict[str, Any]:
+        """What the trigger file records of how the columns were made."""
+        bases = self.bases
+        return {
+            "osg_chisq_version": __version__,
+            "osg_chisq_format_version": COLUMNS_FORMAT_VERSION,
+            "osg_chisq_preset": bases.settings.name,
+            "osg_chisq_settings": bases.settings.to_ini(brief=True),
+            "osg_chisq_region": bases.region,
+            "osg_chisq_snr_threshold": self._snr_threshold,
+            "osg_chisq_cache_checksum": bases.cache.checksum if bases.cache else "",
+        }
+
+    def columns(
+        self,
+        stilde: Any,
+        template: Any,
+        psd: Any,
+        snrv: np.ndarray,
+        snr_norm: float,
+        indices: np.ndarray,
+    ) -> dict[str, np.ndarray]:
+        """Return each column for a template's triggers in one segment."""
+        sums, indices = np.asarray(snrv), np.asarray(indices)
+        columns: dict[str, np.ndarray] = {
+            name: np.zeros(len(indices), dtype) for name, dtype in self.returns.items()
+        }
+        columns[EVIDENCE][:] = NOT_COMPUTED
+        chosen = abs(sums * snr_norm) > self._snr_threshold
+        if chosen.any() and template.params["template_hash"] in self.bases:
+            with one_blas_thread():
+                computed = self._compute(
+                    stilde, template, psd, sums[chosen], indices[chosen]
+                )
+            for name, values in computed.items():
+                columns[name][chosen] = values
+        return columns
+
+    @abstractmethod
+    def _for_triggers(
+        self, template: Any, noise: Noise, indices: np.ndarray
+    ) -> tuple[Projector, Window]:
+        """Return the projector and the evidence's window for a template's triggers."""
+
+    def _log_evidence(
+        self, scan: GlitchScan, indices: np.ndarray, window: Window
+    ) -> np.ndarray:
+        return scan.log_evidence(indices, window)
+
+    def _compute(
+        self,
+        stilde: Any,
+        template: Any,
+        psd: Any,
+        sums: np.ndarray,
+        indices: np.ndarray,
+    ) -> dict[str, np.ndarray]:
+        scan = self._scan(stilde, psd)
+        edges = None
+        if self._power_chisq is not None:
+            edges = np.asarray(self._power_chisq.cached_chisq_bins(template, psd))
+        projector, window = self._for_triggers(template, scan.segment.noise, indices)
+        values = trigger_values(projector, scan.segment, indices, sums, edges)
+        if not projector.basis.dof:
+            self._warn_once(
+                "osg_chisq and its dof are left 0 where no glitch lies in the band "
+                "and within a template's reach"
+            )
+        unusable = ~(values <= _LARGEST).all(axis=0)
+        if unusable.any():
+            self._warn_once(
+                "osg_chisq and its dof are left 0 where the data or the template are "
+                "not finite"
+            )
+            values[:, unusable] = 0
+        evidence = self._log_evidence(scan, indices, window)
+        if not (finite := np.isfinite(evidence)).all():
+            self._warn_once(
+                f"{EVIDENCE} is left {NOT_COMPUTED:g} where the data or the template "
+                "are not finite, or no glitch of the prior lies in the band"
+            )
+        names = [name for name in self.returns if name != EVIDENCE]
+        return dict(zip(names, values, strict=True)) | {
+            EVIDENCE: np.where(finite, evidence, NOT_COMPUTED)
+        }
+
+    def _scan(self, stilde: Any, psd: Any) -> GlitchScan:
+        noise = self._noise(psd)
+
+        def make() -> GlitchScan:
+            return GlitchScan(self.bases.settings, Segment(stilde.numpy(), noise))
+
+        if _kept_with(self._scans, stilde, make).segment.noise is not noise:
+            self._scans[id(stilde)] = make()
+        return self._scans[id(stilde)]
+
+    def _noise(self, psd: Any) -> Noise:
+        def make() -> Noise:
+            rate = self.bases.settings.glitches.rate
+            return Noise(psd.numpy(), float(psd.delta_f), self._f_low, rate)
+
+        return _kept_with(self._noises, psd, make)
+
+    def _warn_once(self, cause: str) -> None:
+        if cause not in self._warned:
+            self._warned.add(cause)
+            logger.warning(cause)
+
+
+def _kept_with(
+    kept: dict[int, Derived], owner: Any, make: Callable[[], Derived]
+) -> Derived:
+    """Return what is derived from `owner`, kept only while its id is its own."""
+    key = id(owner)
+    if key not in kept:
+        kept[key] = make()
+        weakref.finalize(owner, kept.pop, key, None)
+    return kept[key]
