@@ -3,17 +3,21 @@
 import codecs
 import configparser
 import gzip
+import logging
 import math
 import re
-import textwrap
 import unicodedata
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
 
+logger = logging.getLogger(__name__)
+
 MAX_TEXT_BYTES = 256 * 2**20
+MAX_LINE_LENGTH = 100_000
+MAX_INI_LINES = 300_000
 
 # UTF-32 comes first: its little-endian mark starts with UTF-16's.
 _MARKS = (
@@ -26,7 +30,15 @@ _TYPOGRAPHY = str.maketrans(
     {"\ufeff": "", "\u200b": "", "\x1a": "", "\u2212": "-", "\u00a0": " "}
     | dict.fromkeys("\u201c\u201d", '"')
     | dict.fromkeys("\u2018\u2019", "'")
+    | dict.fromkeys("\v\f\x85\u2028\u2029", "\n")
 )
+
+_NUMBER = r"[-+]?\.?\d[-+.\deE]*+"
+_HEADER = re.compile(r"\[\s*+([A-Za-z][^]]*)]([^#;]*)")
+_KEY = re.compile(r"([^\W\d][\w -]*+)\s*+(=(?!=)|:)(.*)")
+# "blips #2.ini" is a file's name, and "Run #3" a title.
+_COMMENT = re.compile(r"\s(;|#(?!\d\w*[./][A-Za-z]{2}))")
+_TITLE_COMMENT = re.compile(r"\s[#;](\s++(?!\d)|$)")
 
 
 def read_text(path: str | Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
@@ -48,7 +60,7 @@ def read_text(path: str | Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
     if "\0" in text:
         raise InputError(f"{what} {path} is a binary file; expected text")
     text = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
-    return re.sub(r"\r+\n|\r", "\n", text)
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decode(raw: bytes) -> str:
@@ -62,58 +74,118 @@ def _decode(raw: bytes) -> str:
         return raw.decode("cp1252", errors="replace")
 
 
+def numbered_lines(text: str, source: str) -> Iterator[tuple[int, str]]:
+    """Yield each line with its number. Only a comment may be of any length."""
+    for number, line in enumerate(text.split("\n"), 1):
+        if len(line) > MAX_LINE_LENGTH and not line.startswith("#"):
+            raise InputError(
+                f"{source}, line {number}: {len(line)} characters; the limit is "
+                f"{MAX_LINE_LENGTH}"
+            )
+        yield number, line
+
+
+def report_title(line: str, where: str) -> None:
+    """Say that a line was not read, in case it was meant to be."""
+    logger.warning("%s: skipped %r as a title; # makes it a comment", where, line[:60])
+
+
 def parse_ini(text: str, source: str) -> dict[str, dict[str, str]]:
     """Return the sections of ini `text`. `source` names it in errors.
 
     Section names and keys come back in lower case, keys with ``-`` for ``_``.
     Nothing is interpolated or evaluated.
 
-    >>> parse_ini("My title\\n[Blip]\\n  F0_Range = '12; 300' # Hz", "example")
-    {'blip': {'f0-range': '12; 300'}}
+    >>> parse_ini("[Blip] ; 2 keys\\n  F0_Range = '12; 300' # Hz\\nq: 2 ; 3", "example")
+    {'blip': {'f0-range': '12; 300', 'q': '2'}}
     """
-    parser = _IniParser(
-        interpolation=None, inline_comment_prefixes=("#",), default_section="\0"
-    )
+    if text.count("\n") > MAX_INI_LINES:
+        raise InputError(f"{source} has over {MAX_INI_LINES} lines")
+    parser = configparser.ConfigParser(interpolation=None, default_section="\0")
     try:
-        parser.read_string("\n".join(_tidy_lines(text, source)), source)
+        parser.read_file(_standard_lines(text, source), source)
     except configparser.Error as error:
-        # It may quote every line of a file that is no ini file at all.
-        raise InputError(textwrap.shorten(str(error)[:2000], 400)) from None
+        raise InputError(" ".join(str(error).split())[:400]) from None
     return {
         name: {key: _unquote(value) for key, value in parser[name].items()}
         for name in parser.sections()
     }
 
 
-class _IniParser(configparser.ConfigParser):
-    def optionxform(self, optionstr: str) -> str:
-        return re.sub(r"[_\s]+", "-", optionstr.strip().lower())
-
-
-def _tidy_lines(text: str, source: str) -> Iterable[str]:
-    """Yield one line for each of `text`, so that errors keep their line numbers."""
-    in_section = False
-    for number, line in enumerate(text.split("\n"), 1):
-        # A semicolon starts a comment, unless it stands between two numbers.
-        line = re.sub(r"(^|\s);(?!\s*[-+.\d]).*|;\s*$", "", line)
-        is_key = re.match(r"\s*[A-Za-z][\w -]*=", line)
-        if header := re.match(r"\s*\[([A-Za-z\s][^]]*)]\s*(#.*)?$", line):
-            in_section = True
+def _standard_lines(text: str, source: str) -> Iterator[str]:
+    """Yield each line in a form that configparser cannot take for another."""
+    in_section, key, key_indent = False, "", 0
+    for number, raw in numbered_lines(text, source):
+        line, where = raw.strip(), f"{source}, line {number}"
+        indent = len(raw) - len(raw.lstrip())
+        pair = _KEY.match(line)
+        if not line or line[0] in "#;":
+            yield line[:1]
+        elif header := _HEADER.match(line):
+            if re.search(r"[=:[]", header[2]):
+                raise InputError(f"{where}: a [section] needs a line of its own")
+            if header[2].strip():
+                report_title(header[2].strip(), where)
+            in_section, key = True, ""
             yield f"[{' '.join(header[1].lower().split())}]"
-        elif in_section and re.match(r"[-+.]?\d[-+.,\deE\s]*$", line):
-            yield f" {line}"  # A row of a table that has lost its indent.
-        elif in_section:
-            yield line.strip() if is_key else line
-        elif re.match(r"\s*[A-Za-z][\w-]*\s*=", line):
-            raise InputError(f"{source}, line {number}: a key before any [section]")
-        else:
+        elif not in_section:
+            _check_title(_without_comment(line, ""), where)
             yield ""
+        elif key and _continues(line, indent, key, key_indent):
+            yield " " + _without_comment(line, key)
+        elif pair:
+            key, key_indent = re.sub(r"[_ ]+", "-", pair[1].strip().lower()), indent
+            yield f"{key}={_without_comment(pair[3], key)}"
+        else:
+            raise InputError(f"{where}: expected KEY = VALUE, found {line[:60]!r}")
+
+
+def _continues(line: str, indent: int, key: str, key_indent: int) -> bool:
+    """Return whether a line holds more of the value of `key`."""
+    pair = _KEY.match(line)
+    if not pair:  # The rows of a table may have lost their indent.
+        return indent > 0 or bool(re.match(_NUMBER, line) and "=" not in line)
+    if pair[2] == "=" or indent <= key_indent:
+        return False
+    # Titles hold colons, and so do PyCBC's values, as in IMRPhenomD:else.
+    return not _sets_a_key(line) if key == "title" else pair[3][:1].strip() != ""
+
+
+def _sets_a_key(line: str) -> bool:
+    """Tell ``lag: measured`` and ``Max dof: 8`` from ``Draft: blips of O4``."""
+    pair = _KEY.match(line)
+    return pair is not None and bool(
+        re.match(r"[\w-]++\s*+=|([a-z]\w*+|[^\W_]++[-_][\w-]*+)\s*+:", line)
+        or re.fullmatch(r"(\s*+[.\d]++,?)+", pair[3])
+    )
+
+
+def _check_title(line: str, where: str) -> None:
+    """Report a line above the first section, or refuse it if it is no title."""
+    if re.match(r"\W*\[|[^[]*]", line):
+        raise InputError(f"{where}: expected [section], found {line[:60]!r}")
+    if _sets_a_key(line):
+        raise InputError(f"{where}: a key before any [section]: {line[:60]!r}")
+    report_title(line, where)
+
+
+def _without_comment(value: str, key: str) -> str:
+    if quoted := re.match(r"""\s*+("[^"]*"|'[^']*')\s*+([#;]|$)""", value):
+        return quoted[1]
+    # Semicolons may also part the two ends of a range, or three numbers or more.
+    more = "+" if key.endswith("range") else "{2,}"
+    series = re.match(
+        rf"\s*+{_NUMBER}(\s*+;\s*+{_NUMBER}){more}(?=\s*+([#;]|$))", value
+    )
+    comment = _TITLE_COMMENT if key == "title" else _COMMENT
+    found = comment.search(value, series.end() if series else 0)
+    return value[: found.start() if found else None].strip().removesuffix(";")
 
 
 def _unquote(value: str) -> str:
     value = value.strip()
-    quoted = re.fullmatch(r"""(["'])([^"']*)\1""", value)
-    return quoted[2] if quoted else value
+    quoted = re.fullmatch(r"""("[^"]*"|'[^']*')""", value)
+    return value[1:-1] if quoted else value
 
 
 def parse_numbers(text: str, name: str, count: int | None = None) -> list[float]:

@@ -134,7 +134,7 @@ def load_family_file(path: str | Path) -> Settings:
     sections = parse_ini(read_text(path, "family file", MAX_FILE_BYTES), name)
     for section, options in sections.items():
         if "file" in options:
-            other = Path(path).parent / options.pop("file")
+            other = Path(path).parent / options.pop("file").replace("\n", " ")
             sections[section] = _section_from(other, _kind(section)) | options
     return _checked(sections, name)
 

@@ -16,6 +16,7 @@ from pycbc_sgchisq.errors import InputError
 from support.doc_blocks import block
 from support.glitch_data import search_options
 from support.jobs import gaussian_job
+from support.mangling import mangled, result_or_refusal
 from support.programs import CHECKOUT, as_arguments, run, write_bank
 
 MIX = block("families.md", "Family files", "ini")
@@ -136,6 +137,24 @@ def test_bad_files_give_one_short_line(tmp_path, content, message):
         load(tmp_path, content)
     assert "\n" not in str(error.value)
     assert len(str(error.value)) < 500
+
+
+@pytest.mark.filterwarnings("error")
+def test_any_file_gives_usable_settings_or_is_refused(tmp_path):
+    every_key = load_preset("paper").to_ini() + "prior = 2\n[evidence]\nmin-snr = 4\n"
+    (tmp_path / "other.ini").write_text(LEARNED)
+    samples = [MIX, LEARNED, every_key, "[learned a]\nfile = other.ini\nprior = 1 3"]
+    words = [*BASIS_DEFAULTS, "weight", "prior", "spacing", "shapes", "file", "basis"]
+    usable = 0
+    for text in mangled(samples, 600, words):
+        if settings := result_or_refusal(lambda text: load(tmp_path, text), text):
+            usable += 1
+            assert settings.evidence.weights.sum() == pytest.approx(1), text
+            assert np.isfinite(settings.prior_glitches.spectra(16, 512, 20)).all()
+            # A cache stores this text, and nothing else.
+            stored = parse_settings(settings.to_ini(), "stored")
+            assert stored.digest() == settings.digest(), text
+    assert usable > 100
 
 
 def test_a_truncated_file_stops_the_job_before_strain_is_read(tmp_path):
