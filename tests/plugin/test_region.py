@@ -4,6 +4,7 @@ import pytest
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.plugin.region import select
+from support.mangling import mangled, result_or_refusal
 from support.programs import write_bank
 
 ROWS = [(1.4, 1.4), (5, 5, 0.9, 0), (30, 10, -0.5, 0.2), (90, 80)]
@@ -39,6 +40,7 @@ def test_selects_what_pycbc_selects(table, expression):
         ("5 < mtotal < 100", [1, 2]),
         (" mass1 > 20 and not mass2 > 20", [2]),
         ("approximant == 'SPAtmplt'", [0]),
+        ("(mtotal > 5) # heavy\n  & (q > 2)", [2]),
         ("True", [0, 1, 2, 3]),
         ("mtotal > 9**9**9**9", []),
     ],
@@ -53,7 +55,10 @@ def test_further_forms(table, expression, rows):
         ("", "not an expression"),
         ("mtotal >", "not an expression"),
         ("mtotal > 1" + "0" * 400, "not an expression"),
-        ("-" * 5000 + "mtotal > 1", "not an expression"),
+        ("-" * 1900 + "mtotal > 1", "not an expression"),
+        ("<".join(["mtotal"] * 3000), "the limit is 2000"),
+        ("approximant == 1", "compares text with a number"),
+        ("mtotal != '10'", "compares text with a number"),
         ("mtotal", "not a condition"),
         ("mtot > 10", "no parameter 'mtot'"),
         ("mtotal > 10 & eta > 0.1", "parentheses"),
@@ -69,3 +74,36 @@ def test_further_forms(table, expression, rows):
 def test_bad_expressions_are_explained(table, expression, message):
     with pytest.raises(InputError, match=message):
         select(expression, table)
+
+
+@pytest.mark.filterwarnings("ignore::SyntaxWarning", "ignore::DeprecationWarning")
+def test_any_text_selects_or_is_refused(table):
+    samples = [
+        "(mtotal >= 10) & ~(abs(chi_eff) > 0.3 * pi)",
+        "5 < maximum(mass1, 2 ** q) < 100 or not approximant == 'SPAtmplt'",
+    ]
+    words = [
+        *table.fields,
+        *[
+            "<",
+            "**",
+            "%",
+            "@",
+            "if",
+            "else",
+            "lambda",
+            "None",
+            "True",
+            "isnat",
+            "1j",
+            "b''",
+            "{",
+        ],
+    ]
+    selected = 0
+    for text in mangled(samples, 1000, words):
+        mask = result_or_refusal(lambda text: select(text, table), text)
+        if mask is not None:
+            selected += 1
+            assert (mask.dtype, mask.shape) == (bool, (len(ROWS),)), text
+    assert selected > 100
