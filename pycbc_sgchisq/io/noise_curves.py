@@ -16,7 +16,7 @@ from typing import Literal
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.text import read_text
+from pycbc_sgchisq.io.text import numbered_lines, read_text, report_title
 
 logger = logging.getLogger(__name__)
 
@@ -110,11 +110,15 @@ def with_clean_curve(
 
 def _table_columns(text: str, source: str) -> np.ndarray:
     rows: list[list[float]] = []
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in numbered_lines(text, source):
         line = line.partition("#")[0].replace('"', "").strip(" \t,;")
-        if not line or (not rows and not re.match(r"[-+]?\.?\d", line)):
-            continue  # Titles may come first.
+        if not line:
+            continue
         row = _row(line)
+        if not (rows or row or re.match(r"[-+.\d][-+.,;\deE\s]*$", line)):
+            if re.search(r"\d[eE]-\d", line):  # A header need not be reported.
+                report_title(line, f"{source}, line {number}")
+            continue
         width = len(rows[0]) if rows else max(len(row), 2)
         if len(row) != width or not all(0 <= value < math.inf for value in row):
             problem = f"{width} finite numbers of 0 or more"

@@ -2,6 +2,7 @@
 
 import argparse
 import gzip
+import re
 
 import lal
 import lal.series
@@ -12,6 +13,7 @@ from igwn_ligolw import utils
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.noise_curves import read_noise_curve, with_clean_curve
+from support.mangling import mangled, result_or_refusal
 
 FREQUENCIES = np.arange(0, 1024.5, 0.5)
 ASD = 4e-24 * (1 + (40 / (FREQUENCIES + 1)) ** 4 + FREQUENCIES / 700)
@@ -42,11 +44,11 @@ def saved(path, content):
     return path
 
 
-def saved_xml(path, scales):
+def saved_xml(path, scales, asd=ASD):
     spectra = {}
     for ifo, scale in scales.items():
-        series = lal.CreateREAL8FrequencySeries("psd", 0, 0, 0.5, "s", len(ASD))
-        series.data.data = scale * ASD**2
+        series = lal.CreateREAL8FrequencySeries("psd", 0, 0, 0.5, "s", len(asd))
+        series.data.data = scale * asd**2
         spectra[ifo] = series
     utils.write_filename(lal.series.make_psd_xmldoc(spectra), str(path))
     return path
@@ -54,7 +56,7 @@ def saved_xml(path, scales):
 
 FORMS = {
     "clean.txt": table(),
-    "header.txt": "O3 sensitivity\nFrequency (Hz)\tASD\n" + table(between="\t"),
+    "header.txt": "2020 sensitivity\nFrequency (Hz)\tASD\n" + table(between="\t"),
     "excel.csv": ("\ufefff,asd\n" + table(between=",")).replace("\n", "\r\n"),
     "german.csv": table(between=";").replace(".", ","),
     "quoted.csv": '"' + table(between='","').replace("\n", '"\n"')[:-1],
@@ -117,3 +119,32 @@ def test_an_asd_and_its_psd_have_one_power(tmp_path):
     asd = read_noise_curve(saved(tmp_path / "asd", table()), "asd")
     psd = read_noise_curve(saved(tmp_path / "psd", table(ASD**2)), "psd")
     np.testing.assert_array_equal(asd.power, psd.power)
+
+
+def test_any_table_gives_a_usable_curve_of_every_row_or_is_refused(tmp_path, caplog):
+    def read(text):
+        return read_noise_curve(saved(tmp_path / "curve", text), "asd")
+
+    rows = "10 2e-22\n20.5 3.5e-23\n100 4e-24\n1e3 1e-23\n"
+    samples = [rows, "Title\nf,asd\n" + rows.replace(" ", ","), rows.replace(" ", ";")]
+    usable = 0
+    for text in mangled(samples, 1000, ["<"]):
+        caplog.clear()
+        if curve := result_or_refusal(read, text):
+            usable += 1
+            assert np.all(np.isfinite(curve.power) & (curve.power > 0)), text
+            assert np.all(np.diff(curve.frequencies) >= 0), text
+            listed = re.findall(r"(?m)^[^#\n]*?\d[ ,;][1-9][.\d]*e-2\d$", text)
+            assert len(curve.values) + len(caplog.records) >= len(listed), text
+    assert usable > 300
+
+
+def test_any_xml_gives_a_usable_curve_or_is_refused(tmp_path):
+    def read(text):
+        return read_noise_curve(saved(tmp_path / "curve", text), "psd")
+
+    whole = saved_xml(tmp_path / "psd.xml", {"H1": 1}, ASD[:4]).read_text()
+    curves = [result_or_refusal(read, text) for text in mangled([whole], 200)]
+    assert any(curves)
+    for curve in filter(None, curves):
+        assert np.all(np.isfinite(curve.power * curve.frequencies) & (curve.power > 0))

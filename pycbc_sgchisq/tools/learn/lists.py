@@ -1,4 +1,4 @@
-"""Lists of glitch times: plain text, or a Gravity Spy table."""
+"""Lists of glitch times: plain text, or a table such as Gravity Spy's."""
 
 import re
 import unicodedata
@@ -9,13 +9,24 @@ from typing import NamedTuple
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.table import Rows, fold, read_table
-from pycbc_sgchisq.io.text import parse_numbers, read_text
+from pycbc_sgchisq.io.text import numbered_lines, parse_numbers, read_text, report_title
 
 # Gravity Spy's releases differ in their names. The first that is present counts.
-_TIME = ("event-time", "gpstime", "gps-time", "peakgps", "peak-time", "gps", "time")
+_TIME = (
+    "event-time",
+    "gpstime",
+    "gps-time",
+    "peakgps",
+    "peak-time",
+    "gps",
+    "time",
+    "peak",
+)
 _LABEL = ("ml-label", "label")
 _CONFIDENCE = ("ml-confidence", "confidence")
 _DETECTOR = ("ifo", "detector")
+_SITES = {"LHO": "H1", "HANFORD": "H1", "LLO": "L1", "LIVINGSTON": "L1", "VIRGO": "V1"}
+_DETECTOR_NAME = re.compile(rf"(?<![A-Z\d])([GHKLV]1|{'|'.join(_SITES)})(?![A-Z\d])")
 
 # Whole seconds must be spelled out: spreadsheets round times to 1.27E+09.
 _GPS = re.compile(r"\+?(\d{9,10}(\.\d*)?|\d\.\d{9,}e\+?0?[89])", re.IGNORECASE)
@@ -35,7 +46,7 @@ class Entry(NamedTuple):
 def read_list(path: str | Path) -> list[Entry]:
     """Return every glitch in the file."""
     text, source = read_text(path, "glitch list"), f"glitch list {path}"
-    rows = read_table(text, source, _TIME, _LABEL + _CONFIDENCE + _DETECTOR)
+    rows = read_table(text, source, _TIME, _LABEL + _CONFIDENCE + _DETECTOR, _GPS)
     entries = _plain(text, source) if rows is None else _tabled(rows)
     if not entries:
         raise InputError(
@@ -47,22 +58,39 @@ def read_list(path: str | Path) -> list[Entry]:
 def _plain(text: str, source: str) -> list[Entry]:
     entries: list[Entry] = []
     titles = set()
-    for number, line in enumerate(text.split("\n"), 1):
-        line = line.partition("#")[0].strip()
+    for number, line in numbered_lines(text, source):
+        line, where = line.partition("#")[0].strip(), f"{source}, line {number}"
         words = [word for word in re.split(r"""[\s,;|"']+""", line) if word]
         times = [word for word in words if _GPS.fullmatch(word)]
         if not words or line in titles:
             continue
-        if not (entries or times) and re.search(r"[^\W\d_]{2}", line):
+        if not (entries or times) and _is_title(line):
             titles.add(line)
+            if fold(line) not in _TIME:
+                report_title(line, where)
         elif len(times) != 1 or _DECIMAL_COMMA.search(line):
-            raise InputError(
-                f"{source}, line {number}: {_EXPECTED}, found {line[:60]!r}"
-            )
+            raise InputError(f"{where}: {_EXPECTED}, found {line[:60]!r}")
         else:
-            detector = next((w for w in words if re.fullmatch("[GHKLV]1", w)), None)
-            entries.append(Entry(float(times[0]), detector=detector))
+            names = [w for w in words if w[0].isalpha() and not _detector_in(w)]
+            label = " ".join(names) or None
+            entries.append(Entry(float(times[0]), label, _detector_in(line)))
     return entries
+
+
+def _is_title(line: str) -> bool:
+    """A title has words. It may give a span, but a lone time is a mistyped glitch."""
+    times = re.findall(r"(?<![\d.])\d{9,}|\de\+?0?9", line, re.IGNORECASE)
+    return len(times) != 1 and bool(re.search(r"[^\W\d_]{2}", line))
+
+
+def _detector_in(text: str) -> str | None:
+    """Return the first detector that `text` names.
+
+    >>> [_detector_in(text) for text in ("l1", "V1:Hrec", "LHO", "Blip")]
+    ['L1', 'V1', 'H1', None]
+    """
+    found = _DETECTOR_NAME.search(text.upper())
+    return _SITES.get(found[1], found[1]) if found else None
 
 
 def _tabled(rows: Rows) -> list[Entry]:
@@ -70,21 +98,33 @@ def _tabled(rows: Rows) -> list[Entry]:
     for where, cells in rows:
         if fold(next(iter(cells.values()))) in ("total", "sum", "mean", "average"):
             raise InputError(f"{where}: a row of totals is not a glitch; remove it")
-        time, label, detector, confidence = (
+        label, detector, confidence = (
             next((cells[name] for name in names if name in cells), None)
-            for names in (_TIME, _LABEL, _DETECTOR, _CONFIDENCE)
+            for names in (_LABEL, _DETECTOR, _CONFIDENCE)
         )
-        # Within one cell, a lone comma in these numbers can only be a decimal mark.
-        if not _GPS.fullmatch(seconds := (time or "").replace(",", ".")):
-            raise InputError(f"{where}: {_EXPECTED}, found {(time or '')[:60]!r}")
+        if detector is None:  # Its column may go by any name, or it starts a channel's.
+            starts = (cell.partition(":")[0].upper() for cell in cells.values())
+            detector = next(filter(_DETECTOR_NAME.fullmatch, starts), "")
+        detector = _detector_in(detector) or detector or None
         share = None
         if confidence:
             name = f"{where}, confidence"
             (share,) = parse_numbers(confidence.replace(",", "."), name, count=1)
             if not 0 <= share <= 1:
                 raise InputError(f"{name}: expected 0 to 1, found {confidence}")
-        entries.append(Entry(float(seconds), label, detector, share))
+        entries.append(Entry(_time(cells, where), label, detector, share))
     return entries
+
+
+def _time(cells: dict[str, str], where: str) -> float:
+    column = next(name for name in _TIME if name in cells)
+    # Within one cell, a lone comma in these numbers can only be a decimal mark.
+    if not _GPS.fullmatch(seconds := cells[column].replace(",", ".")):
+        raise InputError(f"{where}: {_EXPECTED}, found {cells[column][:60]!r}")
+    nanoseconds = cells.get(f"{column}-ns", "")
+    if float(seconds).is_integer() and re.fullmatch(r"\d{1,9}(\.0*)?", nanoseconds):
+        return float(seconds) + float(nanoseconds) / 1e9
+    return float(seconds)
 
 
 def with_labels(
