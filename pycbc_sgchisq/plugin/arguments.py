@@ -43,7 +43,8 @@ class FilterInputs:
         density = _on_bins(_array(psd, "psd").real, len(strain))
         if f_low >= (nyquist := (len(strain) - 1) * delta_f):
             raise InputError(
-                f"low_frequency_cutoff is {f_low:g}; the data end at {nyquist:g} Hz"
+                f"low_frequency_cutoff: the data end at {nyquist:g} Hz, and hold "
+                f"nothing above {f_low:g} Hz"
             )
         if not (density[max(int(f_low / delta_f), 1) : -1] >= 0).all():
             raise InputError("the PSD is negative or NaN in the band")

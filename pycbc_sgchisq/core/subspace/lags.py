@@ -16,6 +16,8 @@ MAX_LAG = 16.0
 # Peaks are sought between the times at which the template has these shares of SNR².
 _SEARCHED_SHARES = (0.002, 0.99)
 _SEARCH_MARGIN = 0.25
+_SPAN_POINTS = 16
+_RIPPLE = 0.25
 _FAINTEST_IN_BAND = 1e-6
 _ROWS_PER_BATCH = 64
 # A blip matches a long chirp almost equally over many times its own duration. Noise
@@ -79,10 +81,23 @@ def searched_times(template: Template, noise: Noise) -> tuple[float, float]:
 def time_span(
     template: Template, noise: Noise, shares: tuple[float, float], margin: float
 ) -> tuple[float, float]:
-    """Return when the template has these shares of its SNR², widened by `margin`."""
-    (early, late), _ = template.track(template.quantiles(noise, shares))
-    # Times are known modulo the duration, and ripples can put `early` just last.
-    length = (late - early + margin) % noise.duration
+    """Return when the template has these shares of its SNR², widened by `margin`.
+
+    A plain chirp passes the first share first and the last one last. But the ends of
+    a spectrum may belong to an abrupt start or stop, or to another mode, so the span
+    holds the times of the shares between them too.
+    """
+    levels = np.linspace(*shares, _SPAN_POINTS)
+    times, _ = template.track(template.quantiles(noise, levels))
+    # Times are known modulo the duration. Long chirps are folded in the lower half.
+    upper = times[_SPAN_POINTS // 2 :]
+    half = noise.duration / 2
+    after = (upper - upper[:, None] + half) % noise.duration - half
+    central = abs(after).sum(axis=1).argmin()
+    late = upper[after[central].argmax()]
+    # Ripples can put an early time just last.
+    length = ((late - times + max(margin, _RIPPLE)) % noise.duration).max()
+    length += margin - max(margin, _RIPPLE)
     return late - min(length, longest_lag(noise)), late + margin
 
 

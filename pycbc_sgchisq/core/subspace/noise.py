@@ -3,14 +3,15 @@
 import numpy as np
 from scipy import fft
 
+from pycbc_sgchisq.core.subspace.stop_bands import find_stop_bands
 from pycbc_sgchisq.errors import InputError
 
 
 class Noise:
     """A segment's PSD, as weights in the paper's scalar product.
 
-    The band is the matched filter's: from `f_low` to just below Nyquist. Bins
-    where the PSD is 0, infinite or NaN carry no weight.
+    The band is the matched filter's: from `f_low` to just below Nyquist. Bins where
+    the PSD is 0, infinite or NaN carry no weight, and nor do a filter's stop bands.
 
     Parameters
     ----------
@@ -33,7 +34,10 @@ class Noise:
         usable = np.isfinite(in_band) & (in_band > 0)
         if not usable.any():
             raise InputError(f"the PSD has no positive value above {f_low:g} Hz")
-        # Not the minimum, which may lie in the stop band of a low-pass filter.
+        #: Runs of bins that the matched filter counts and we do not.
+        self.stop_bands = find_stop_bands(psd, delta_f, self.band)
+        for bins in self.stop_bands:
+            usable[bins.start - self.band.start : bins.stop - self.band.start] = False
         stride = max(self.size // 1024, 1)
         sampled = in_band[: self.size : stride][usable[: self.size : stride]]
         floor = np.quantile(sampled if len(sampled) else in_band[usable], 0.25)

@@ -114,5 +114,6 @@ class Projector:
         the band of conj(h) times the overwhitened data.
         """
         _, subspace, norm = self.fitted_to(segment.noise)
-        snrs = sums.astype(complex)[None, :] * (segment.unit / norm)
+        counted = sums - segment.stop_band_sums(self.template.spectrum, indices)
+        snrs = counted[None, :] * (segment.unit / norm)
         return subspace.chisq(self.products(segment, indices), snrs), subspace.dof

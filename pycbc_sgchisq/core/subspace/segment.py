@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import fft
 
-from pycbc_sgchisq.core.subspace.fourier_sums import ramps
+from pycbc_sgchisq.core.subspace.fourier_sums import ramps, sums_at
 from pycbc_sgchisq.core.subspace.noise import Noise
 
 
@@ -34,6 +34,16 @@ class Segment:
         unit = self.overwhitened.real.dtype.type(self.unit)
         np.multiply(self.overwhitened[band], unit, where=counted, out=spectrum[band])
         return spectrum
+
+    def stop_band_sums(self, spectrum: np.ndarray, indices: np.ndarray) -> np.ndarray:
+        """Return the part of a matched filter's sums that lies in the stop bands."""
+        sums = np.zeros(len(indices), dtype=complex)
+        for bins in self.noise.stop_bands:
+            with np.errstate(invalid="ignore"):
+                terms = spectrum[bins].conj() * self.overwhitened[bins]
+            terms[~np.isfinite(terms)] = 0  # Where the PSD is 0.
+            sums += sums_at(terms, bins.start, self.noise.samples, indices)
+        return sums
 
     def positions(self, indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the vector sample at or before each index, and the offset from it."""

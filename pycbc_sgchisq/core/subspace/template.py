@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pycbc_sgchisq.core.subspace.noise import Noise
 
@@ -53,7 +54,7 @@ class Template:
         np.multiply(self.spectrum[band], noise.weights[band], out=product[band])
         return product
 
-    def quantiles(self, noise: Noise, shares: tuple[float, ...]) -> np.ndarray:
+    def quantiles(self, noise: Noise, shares: ArrayLike) -> np.ndarray:
         """Return the frequencies below which these shares of the squared SNR lie."""
         band = slice(noise.band.start, noise.band.stop, max(int(noise.duration / 8), 1))
         total = np.cumsum(self.power[band] * noise.weights[band], dtype=float)

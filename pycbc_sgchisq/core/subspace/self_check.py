@@ -1,0 +1,103 @@
+"""Whether a basis catches the glitches that it is for, wherever it came from.
+
+A few of the family's glitches go through a matched filter of their own, and the χ²
+is taken where they trigger. Nothing of the lag search is used. To be cheap, all of it
+is done on a thousand or so of the segment's bins. That folds the whole segment into
+a few seconds, so no part of the template can be overlooked.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from scipy import fft
+
+from pycbc_sgchisq.core.glitches.mixture import Mixture
+from pycbc_sgchisq.core.glitches.settings import Settings
+from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
+from pycbc_sgchisq.core.subspace.basis import Basis
+from pycbc_sgchisq.core.subspace.fourier_sums import phasors
+from pycbc_sgchisq.core.subspace.noise import Noise, gram_matrix, grid_size
+from pycbc_sgchisq.core.subspace.projection import Subspace
+from pycbc_sgchisq.core.subspace.template import Template
+
+LEAST_SHARE = 0.1
+_PROBES = 24
+_PADDING = 0.75
+
+
+def fault(
+    basis: Basis, settings: Settings, template: Template, noise: Noise
+) -> str | None:
+    """Return what is wrong with a template's basis, or None if it is sound."""
+    if not basis.dof:
+        return "holds no glitch"
+    share = probed_share(basis, settings, template, noise)
+    if share >= LEAST_SHARE:
+        return None
+    return f"catches only {share:.0%} of the power of its own glitches"
+
+
+def probed_share(
+    basis: Basis, settings: Settings, template: Template, noise: Noise
+) -> float:
+    """Return the mean share that the χ² sees of the glitches that ring the template."""
+    size = min(grid_size(basis.length + int(_PADDING * noise.rate)), noise.size)
+    bins = (np.arange(size) * (noise.size / size) + 0.5).astype(int)
+    weights = noise.weights[bins]
+    # Times count from the vectors' middle, where the rounding of bins does no harm.
+    middle = basis.length // 2
+    turn = (basis.start + middle) / noise.size
+    shape = np.where(weights > 0, template.spectrum.take(bins, mode="clip"), 0)
+    following = template.spectrum.take(bins + 1, mode="clip")
+    steps = np.where(weights > 0, shape.conj() * following, 0)
+    shape *= phasors(bins * turn - np.arange(size) * middle / size)
+    vectors = fft.fft(basis.vectors, size)
+
+    norm = np.sqrt(np.square(abs(shape)) @ weights)
+    probes, priors = _probes(settings.glitches, size, noise.rate, noise.f_low)
+    norms = np.sqrt(np.square(abs(probes)) @ weights)
+    if not (0 < norm < np.inf and norms.any()):
+        return 0.0
+    overwhitened = shape * (weights / norm)
+    probes = probes / np.where(norms > 1e-3 * norms.max(), norms, np.inf)[:, None]
+    series = fft.ifft(probes.conj() * overwhitened, norm="forward")
+    heights = abs(series)
+    times = heights.argmax(axis=1)
+    snrs = series[np.arange(len(series)), times].conj()
+
+    # Folding hides an error of whole periods; the phase between bins shows it.
+    seen = np.square(abs(vectors)).sum(axis=0) * weights**2
+    delay = -np.angle(steps @ seen * np.exp(2j * np.pi * turn)) / (2 * np.pi)
+    if abs(delay) * noise.size > 0.75 * size:
+        return 0.0
+
+    turns = np.exp(-2j * np.pi * np.arange(size) / size).astype("c8")
+    placed = probes * turns[np.outer(times, np.arange(size)) % size]
+    conj = vectors.conj()
+    subspace = Subspace.without(
+        gram_matrix(vectors, weights), (conj @ overwhitened).astype(complex)[:, None], 2
+    )
+    chisq = subspace.chisq(conj @ (placed * weights).T, snrs[None, :])
+    matches = abs(snrs)
+    importance = priors * matches**3
+    return float(importance @ chisq / (importance @ np.maximum(1 - matches**2, 1e-3)))
+
+
+@lru_cache(maxsize=16)
+def _probes(
+    glitches: Mixture, size: int, rate: float, f_low: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the spectra and weights of an even sample of the glitches."""
+    if glitches.needs_masses:
+        families = [
+            SineGaussians(family.options | {"sampling": "log"})
+            if isinstance(family, SineGaussians)
+            else family
+            for family in glitches.families
+        ]
+        glitches = Mixture(families, glitches.shares)
+    common = np.flatnonzero(glitches.weights)
+    rows = common[
+        np.unique(((np.arange(_PROBES) + 0.5) * len(common) / _PROBES).astype(int))
+    ]
+    return glitches.spectra(size, rate, f_low)[rows], glitches.weights[rows]
