@@ -42,10 +42,22 @@ def check_limits(
 
 
 @contextmanager
+def failing_to(task: str) -> Iterator[None]:
+    """Turn what PyCBC or LAL raise on bad input, which is anything, into InputError."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = str(error) or type(error).__name__
+        raise InputError(f"cannot {task}: {cause}") from None
+
+
+@contextmanager
 def one_line_errors() -> Iterator[None]:
     """End the command with one line on bad input or a failed read or write."""
     try:
         yield
-    except (InputError, OSError) as error:
+    except (InputError, OSError, MemoryError) as error:
         program = Path(sys.argv[0]).name
         sys.exit(f"{program}: error: {' '.join(str(error).split())}")

@@ -139,7 +139,7 @@ def test_no_triggers_needs_no_strain(real, tmp_path):
         ({"approximant": "IMRPhenomXAS"}, "the SNR at GPS .* data or options differ"),
         ({"low-frequency-cutoff": 25}, "data or options differ"),
         ({"gps-end-time": 1126259474}, "covers GPS 1126259453 to 1126259474 and"),
-        ({"channel-name": "L1:LOSC-STRAIN"}, "no trigger file of L1"),
+        ({"channel-name": "L1:LOSC-STRAIN"}, "no triggers of L1"),
         ({"bank-file": "absent.hdf"}, "cannot read --bank-file"),
         ({"frame-files": "absent.gwf"}, "absent.gwf"),
     ],

@@ -1,7 +1,8 @@
-"""Add the optimal sine-Gaussian χ² to the trigger file of a job that has run.
+"""Add our χ² and the glitch evidence to the trigger file of a job that has run.
 
 Give the job's own pycbc_inspiral options, with its output as --trigger-file and
-a new name as --output. --osg-chisq is implied.
+a new name as --output. --osg-chisq is implied, and the other --osg-chisq-* options
+work as in a job.
 """
 
 import argparse
@@ -23,9 +24,14 @@ def parser() -> argparse.ArgumentParser:
         __doc__, "%(prog)s <pycbc_inspiral's options> --trigger-file IN --output OUT"
     )
     parser.add_argument(
-        "--trigger-file", required=True, help="What the job wrote. It is only read."
+        "--trigger-file",
+        required=True,
+        metavar="IN",
+        help="What the job wrote. It is only read.",
     )
-    parser.add_argument("--output", help="The copy to write, with our columns.")
+    parser.add_argument(
+        "--output", metavar="OUT", help="The copy to write, with our columns."
+    )
     return parser
 
 

@@ -1,29 +1,31 @@
 """Run the veto on a job's stored triggers."""
 
 import argparse
-import logging
 from typing import Any
 
 import numpy as np
-import pycbc.opt
-from pycbc import fft, psd, scheme, strain
+from pycbc import scheme, strain
 from pycbc.filter import get_cutoff_indices
 from scipy.fft import ifft
 
 from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.banks import open_bank
+from pycbc_sgchisq.io.banks import generate_template, open_bank
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
-from pycbc_sgchisq.tools._job.inputs import overwhitened_segments
+from pycbc_sgchisq.tools._command import failing_to
+from pycbc_sgchisq.tools._job.inputs import (
+    check_chisq_bins,
+    overwhitened_segments,
+    verify_data_options,
+)
 from pycbc_sgchisq.tools._job.strain import conditioned_strain
+from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.add.stored import (
     SAME_JOB,
     StoredTriggers,
     copy_with_columns,
-    read_triggers,
+    job_triggers,
 )
-
-logger = logging.getLogger(__name__)
 
 # Relative. Two stock runs differ by about 1e-5.
 TOLERANCE = 1e-3
@@ -35,19 +37,14 @@ _SUMS_PER_FFT = 64
 
 def verify_options(opt: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     """Make the checks with which pycbc_inspiral starts."""
-    psd.verify_psd_options(opt, parser)
-    strain.verify_strain_options(opt, parser)
+    verify_data_options(opt, parser)
     strain.StrainSegments.verify_segment_options(opt, parser)
-    scheme.verify_processing_options(opt, parser)
-    fft.verify_fft_options(opt, parser)
-    pycbc.opt.verify_optimization_options(opt, parser)
     SingleDetOSGChisq.verify_options(opt, parser)
 
 
 def add_columns(opt: argparse.Namespace) -> None:
     """Write ``--output``: ``--trigger-file`` with the veto's columns."""
-    triggers = read_triggers(opt)
-    fft.from_cli(opt)
+    triggers = job_triggers(opt)
     bank = open_bank(opt)
     templates = _rows_by_template(triggers, bank)
     veto = SingleDetOSGChisq.from_cli(opt, bank, opt.chisq_bins)
@@ -76,31 +73,43 @@ def _compute(
     templates: dict[int, np.ndarray],
     triggers: StoredTriggers,
 ) -> dict[str, np.ndarray]:
-    columns = {
-        name: np.zeros(len(triggers.snr), dtype) for name, dtype in veto.returns.items()
-    }
+    count = len(triggers.snr)
+    columns = {name: np.empty(count, dtype) for name, dtype in veto.returns.items()}
+
+    def fill(place: int, template_rows: np.ndarray) -> None:
+        template = generate_template(bank, place)
+        if opt.osg_chisq_joint:
+            check_chisq_bins(opt, template)
+        matched_filter = _PointFilter(template, opt.low_frequency_cutoff)
+        for owner in np.unique(owners[template_rows]):
+            segment = segments[owner]
+            rows = template_rows[owners[template_rows] == owner]
+            with failing_to("normalise a template"):
+                sigmasq = template.sigmasq(segment.psd)
+            norm = 4 * segment.delta_f / np.sqrt(sigmasq)
+            snr = norm * matched_filter(segment, indices[rows])
+            snr = _checked(snr, sigmasq, triggers, rows)
+            raw = (snr / norm).astype(np.complex64)
+            values = veto.values(
+                segment, template, segment.psd, raw, norm, None, None, indices[rows]
+            )
+            for name, column in columns.items():
+                column[rows] = values[name]
+
+    with failing_to(f"use --processing-scheme {opt.processing_scheme}"):
+        context = scheme.from_cli(opt)
     data = conditioned_strain(opt)
-    with scheme.from_cli(opt):
+    with context:
         segments = overwhitened_segments(opt, data)
         owners, indices = _locate(triggers, segments, opt)
         veto.prepare(segments)
-        for count, (place, template_rows) in enumerate(templates.items(), 1):
-            logger.info("Template %d of the %d with triggers", count, len(templates))
-            template = bank[place]
-            matched_filter = _PointFilter(template, opt.low_frequency_cutoff)
-            for owner in np.unique(owners[template_rows]):
-                segment = segments[owner]
-                rows = template_rows[owners[template_rows] == owner]
-                sigmasq = template.sigmasq(segment.psd)
-                norm = 4 * segment.delta_f / np.sqrt(sigmasq)
-                snr = norm * matched_filter(segment, indices[rows])
-                snr = _checked(snr, sigmasq, triggers, rows)
-                raw = (snr / norm).astype(np.complex64)
-                values = veto.values(
-                    segment, template, segment.psd, raw, norm, None, None, indices[rows]
-                )
-                for name, column in (values or {}).items():
-                    columns[name][rows] = column
+        first, *others = templates.items()
+        fill(*first)  # Another job's options fail here, with no bar above the error.
+        with progress(None, "Templates with triggers", len(templates)) as bar:
+            bar.update()
+            for place, template_rows in others:
+                fill(place, template_rows)
+                bar.update()
     return columns
 
 

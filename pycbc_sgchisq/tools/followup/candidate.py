@@ -10,12 +10,15 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.banks import open_bank
+from pycbc_sgchisq.errors import InputError, require_within
+from pycbc_sgchisq.io.banks import generate_template, open_bank
+from pycbc_sgchisq.io.triggers import TriggerFile, open_triggers
 
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
-# A merged trigger file may be far larger than memory.
-_ROWS_PER_READ = 2**22
+_STORED = (
+    *("snr", "chisq", "chisq_dof", "sg_chisq", "psd_var_val"),
+    *("osg_chisq", "osg_chisq_dof", "osg_glitch_evidence"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,7 +32,7 @@ class Candidate:
     time: float
     #: Seconds on each side of `time`; 0 for a stored trigger.
     window: float
-    #: The SNR, osg_chisq and osg_chisq_dof in the trigger file, where it has them.
+    #: What the trigger file holds of the columns that rank a trigger.
     stored: dict[str, float]
 
 
@@ -44,67 +47,47 @@ def from_parameters(opt: argparse.Namespace) -> Candidate:
             file.update({name: [getattr(opt, name) or 0.0] for name in PARAMETERS})
             file.attrs["parameters"] = PARAMETERS
         bank = open_bank(job)
-        return Candidate(_generate(bank, 0), bank.table, opt.time, opt.window, {})
+        return Candidate(
+            generate_template(bank, 0), bank.table, opt.time, opt.window, {}
+        )
 
 
 def from_trigger_file(opt: argparse.Namespace) -> Candidate:
     """Return a trigger of one job's file or a merged one, with its template."""
-    path, ifo = opt.trigger_file, opt.channel_name[:2]
-    try:
-        with h5py.File(path, "r") as file:
-            if f"{ifo}/end_time" not in file:
-                raise InputError(
-                    f"--trigger-file {path} has no triggers of {ifo}, the detector of "
-                    "--channel-name"
-                )
-            triggers = file[ifo]
-            row = _chosen_row(triggers, opt)
-            key = "template_hash" if "template_hash" in triggers else "template_id"
-            time, identity = float(triggers["end_time"][row]), triggers[key][row]
-            names = {"snr", "osg_chisq", "osg_chisq_dof"} & set(triggers)
-            stored = {name: float(triggers[name][row]) for name in names}
-    except (OSError, KeyError) as error:
-        raise InputError(f"cannot read --trigger-file {path}: {error}") from None
+    with open_triggers(opt.trigger_file, opt.channel_name[:2]) as file:
+        row = _chosen_row(file, opt)
+        key = "template_hash" if "template_hash" in file else "template_id"
+        time, identity = file.read(["end_time", key], row).values()
+        stored = file.read([name for name in _STORED if name in file], row)
+        merged_templates = file.merged_templates
 
     bank = open_bank(opt)
-    if "approximant" not in bank.table.fieldnames:
-        raise InputError(f"{opt.bank_file} names no approximant; give --approximant")
+    if merged_templates not in (None, len(bank)):
+        raise InputError(
+            f"{opt.trigger_file} was merged with a bank of {merged_templates} templates"
+            f" and {opt.bank_file} has {len(bank)}: give that whole bank as --bank-file"
+        )
     keys = bank.table[key] if key == "template_hash" else np.arange(len(bank))
     places = np.flatnonzero(keys == identity)
     if not len(places):
         raise InputError(
             f"the trigger's {key}, {identity}, is not in --bank-file {opt.bank_file}"
         )
-    template = _generate(bank, int(places[0]))
-    return Candidate(template, bank.table[places[:1]], time, 0, stored)
+    template = generate_template(bank, int(places[0]))
+    return Candidate(template, bank.table[places[:1]], float(time), 0, stored)
 
 
-def _chosen_row(triggers: h5py.Group, opt: argparse.Namespace) -> int:
-    count = len(triggers["end_time"])
+def _chosen_row(file: TriggerFile, opt: argparse.Namespace) -> int:
+    if not len(file):
+        raise InputError(f"--trigger-file {file.path} holds no trigger")
     if opt.trigger_id is not None:
-        if not 0 <= opt.trigger_id < count:
-            raise InputError(
-                f"--trigger-id: expected 0 to {count - 1}, found {opt.trigger_id}"
-            )
+        require_within("--trigger-id", opt.trigger_id, 0, len(file) - 1)
         return opt.trigger_id
-    near: list[int] = []
     # A printed time is rounded, so even a window of 0 takes in its sample.
-    window = max(opt.window, 0.5 / opt.sample_rate)
-    for first in range(0, count, _ROWS_PER_READ):
-        times = triggers["end_time"][first : first + _ROWS_PER_READ]
-        near += (first + np.flatnonzero(abs(times - opt.time) <= window)).tolist()
-    if not near:
+    row = file.loudest_near(opt.time, max(opt.window, 0.5 / opt.sample_rate))
+    if row is None:
         raise InputError(
-            f"--trigger-file {opt.trigger_file} has no trigger within {opt.window:g} s "
-            f"of {opt.time}"
+            f"--trigger-file {file.path} has no trigger within {opt.window:g} s of "
+            f"{opt.time}"
         )
-    return near[np.argmax(triggers["snr"][near])]
-
-
-def _generate(bank: Any, place: int) -> Any:
-    try:
-        return bank[place]
-    except (RuntimeError, ValueError, KeyError) as error:  # LAL raises the first.
-        raise InputError(
-            f"cannot generate the {bank.approximant(place)} template: {error}"
-        ) from None
+    return row

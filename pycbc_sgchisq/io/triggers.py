@@ -1,0 +1,84 @@
+"""One detector's triggers, in the file of a pycbc_inspiral job or a merged one."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import h5py
+import numpy as np
+
+from pycbc_sgchisq.errors import InputError
+
+# A merged trigger file may be far larger than memory.
+_ROWS_PER_READ = 2**22
+
+
+class TriggerFile:
+    """The columns of one detector. Made by `open_triggers`."""
+
+    def __init__(self, detector: h5py.Group, path: str) -> None:
+        self._detector, self.path = detector, path
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._detector
+
+    def __len__(self) -> int:
+        # A job with no triggers writes no columns.
+        present = [name for name in ("end_time", "snr") if name in self]
+        return len(self._dataset(present[0])) if present else 0
+
+    @property
+    def merged_templates(self) -> int | None:
+        """The size of the bank that it was merged with, or None for a job's file."""
+        name = "template_boundaries"
+        return len(self._dataset(name)) if name in self else None
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """The first and the last GPS time that was searched."""
+        starts, ends = (self._dataset(f"search/{k}_time") for k in ("start", "end"))
+        return starts[0], ends[-1]
+
+    def read(self, names: Iterable[str], rows: Any = slice(None)) -> dict[str, Any]:
+        """Return these rows of each column."""
+        return {name: self._column(name)[rows] for name in names}
+
+    def loudest_near(self, time: float, window: float) -> int | None:
+        """Return the row of highest SNR within `window` of `time`, if there is one."""
+        near: list[int] = []
+        for first in range(0, len(self), _ROWS_PER_READ):
+            times = self._column("end_time")[first : first + _ROWS_PER_READ]
+            near += (first + np.flatnonzero(abs(times - time) <= window)).tolist()
+        return near[np.argmax(self._column("snr")[near])] if near else None
+
+    def _column(self, name: str) -> h5py.Dataset:
+        column = self._dataset(name)
+        if len(column) != len(self):
+            raise InputError(f"the columns of {self.path} differ in length")
+        return column
+
+    def _dataset(self, name: str) -> h5py.Dataset:
+        found = self._detector.get(name)
+        if not (
+            isinstance(found, h5py.Dataset)
+            and found.ndim == 1
+            and found.dtype.kind in "iuf"
+        ):
+            raise InputError(f"{self.path} has no {name} column, as PyCBC writes it")
+        return found
+
+
+@contextmanager
+def open_triggers(path: str, detector: str) -> Iterator[TriggerFile]:
+    """Yield a detector's part of ``--trigger-file``. A failed read is an InputError."""
+    try:
+        with h5py.File(path, "r") as file:
+            group = file.get(detector) if detector else None
+            if not isinstance(group, h5py.Group):
+                raise InputError(
+                    f"--trigger-file {path} has no triggers of {detector}, the detector"
+                    f" of --channel-name: it holds {', '.join([*file][:5]) or 'nothing'}"
+                )
+            yield TriggerFile(group, path)
+    except (OSError, LookupError, RuntimeError) as error:
+        raise InputError(f"cannot read --trigger-file {path}: {error}") from None
