@@ -75,9 +75,10 @@ def open_triggers(path: str, detector: str) -> Iterator[TriggerFile]:
         with h5py.File(path, "r") as file:
             group = file.get(detector) if detector else None
             if not isinstance(group, h5py.Group):
+                held = ", ".join(list(file)[:5]) or "nothing"
                 raise InputError(
-                    f"--trigger-file {path} has no triggers of {detector}, the detector"
-                    f" of --channel-name: it holds {', '.join([*file][:5]) or 'nothing'}"
+                    f"--trigger-file {path} has no triggers of {detector}, the "
+                    f"detector of --channel-name: it holds {held}"
                 )
             yield TriggerFile(group, path)
     except (OSError, LookupError, RuntimeError) as error:

@@ -2,6 +2,7 @@
 
 import shlex
 import shutil
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -9,10 +10,12 @@ import pytest
 from pycbc.inject import InjectionSet
 from pycbc.io import FieldArray
 
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
 from pycbc_sgchisq.tools.add import replay
 from pycbc_sgchisq.tools.add.command import main
+from support import release
 from support.doc_blocks import block, run_shell
-from support.jobs import FAKE_START, gaussian_job, gw150914_job
+from support.jobs import ESTIMATED_PSD, FAKE_START, gaussian_job, gw150914_job
 from support.programs import as_arguments, data, inspiral, read_triggers, write_bank
 
 TEMPLATES = [(36, 29), (60, 40, 0.5, -0.2), (3, 2), (14, 9), (30, 30)]
@@ -45,6 +48,8 @@ class Job:
             assert added[name].dtype == expected.dtype
             if name in ("osg_chisq", "osg_joint_chisq"):
                 np.testing.assert_allclose(added[name], expected, rtol=1e-3)
+            elif name == EVIDENCE:
+                np.testing.assert_allclose(added[name], expected, rtol=1e-4, atol=1e-3)
             else:
                 np.testing.assert_array_equal(added[name], expected)
         with h5py.File(path) as file:
@@ -93,6 +98,8 @@ def test_the_manuals_command_on_real_data(real):
     options = shlex.join(as_arguments(real.options))
     run_shell(f"options=({options})\n{block('add.md', 'Use')}", real.folder)
     assert set(real.in_loop["osg_chisq_dof"] > 0) == {True, False}
+    untested = real.in_loop[EVIDENCE] == NOT_COMPUTED
+    np.testing.assert_array_equal(untested, real.in_loop["osg_chisq_dof"] == 0)
     real.assert_matches(real.folder / "H1-job-osg.hdf")
     assert real.stock.read_bytes() == before
 
@@ -113,12 +120,45 @@ def test_the_fft_that_serves_dense_triggers_agrees(real, tmp_path, monkeypatch):
     real.assert_matches(tmp_path / "out.hdf")
 
 
-def test_old_columns_are_replaced(real, tmp_path):
+def test_old_columns_are_replaced(real, tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr("pycbc.init_logging", lambda verbose: None)
     other = {"osg-chisq-joint": True, "osg-chisq-max-dof": 2}
-    real.add(tmp_path / "first.hdf", other)
+    real.add(tmp_path / "first.hdf", other, real.folder / "in-loop.hdf")
     assert read_triggers(tmp_path / "first.hdf")["osg_chisq_dof"].max() == 2
+    assert "does not keep" not in caplog.text
     real.add(tmp_path / "second.hdf", source=tmp_path / "first.hdf")
     real.assert_matches(tmp_path / "second.hdf")
+    assert "input's osg_joint_chisq, osg_joint_chisq_dof, which" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["default", "cache"])
+def test_a_file_of_the_first_release_gains_the_evidence(name, tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).parents[1] / "releases/0.1.0", tmp_path / "old")
+    monkeypatch.chdir(tmp_path / "old")
+    options = release.job() | release.FLAGS[name]
+    files = {"trigger-file": f"H1-{name}.hdf", "output": "added.hdf"}
+    main(as_arguments(options | files))
+    old, added = read_triggers(files["trigger-file"]), read_triggers("added.hdf")
+    assert added.keys() - old.keys() == {EVIDENCE}
+    for column, values in old.items():
+        np.testing.assert_allclose(added[column], values, rtol=2e-3, err_msg=column)
+    expected = inspiral("job.hdf", options)[EVIDENCE]
+    assert expected.max() > 10
+    np.testing.assert_allclose(added[EVIDENCE], expected, rtol=1e-4, atol=1e-3)
+
+
+def test_a_noise_curve_as_a_spreadsheet_saves_it(tmp_path):
+    curve = data("noise/O3-H1-asd.txt")
+    options = gw150914_job("H1") | dict.fromkeys(ESTIMATED_PSD) | {"asd-file": curve}
+    options |= {"bank-file": write_bank(tmp_path / "bank.hdf", TEMPLATES[:2])}
+    job = Job(tmp_path, options | {"psd-inverse-length": 4}, {"osg-chisq": True})
+    rows = [",".join(map(repr, row)) for row in np.loadtxt(curve).tolist()]
+    saved = tmp_path / "asd.csv"
+    saved.write_text("\r\n".join(["Frequency,ASD", *rows]), encoding="utf-8-sig")
+    job.add(tmp_path / "out.hdf", {"asd-file": saved})
+    job.assert_matches(tmp_path / "out.hdf")
+    with pytest.raises(SystemExit, match="give it as asd-file"):
+        job.add(tmp_path / "out.hdf", {"asd-file": None, "psd-file": saved})
 
 
 def test_no_triggers_needs_no_strain(real, tmp_path):
@@ -142,6 +182,10 @@ def test_no_triggers_needs_no_strain(real, tmp_path):
         ({"channel-name": "L1:LOSC-STRAIN"}, "no triggers of L1"),
         ({"bank-file": "absent.hdf"}, "cannot read --bank-file"),
         ({"frame-files": "absent.gwf"}, "absent.gwf"),
+        ({"approximant": "Nonesuch"}, "Nonesuch"),
+        ({"sample-rate": 0}, "--sample-rate: expected"),
+        ({"psd-segment-stride": 0}, "cannot make the segments and their PSDs"),
+        ({"osg-chisq-joint": True, "chisq-bins": "16 +"}, "--chisq-bins"),
     ],
 )
 def test_another_jobs_options_are_refused(real, tmp_path, changes, message):
@@ -183,6 +227,13 @@ def test_unusable_trigger_files(real, tmp_path):
     source.write_bytes(real.stock.read_bytes()[:3000])
     with pytest.raises(SystemExit, match="cannot read --trigger-file"):
         real.add(tmp_path / "out.hdf", source=source)
+    for wrong, message in (["a"], "has no sigmasq column"), ([1], "differ in length"):
+        shutil.copy(real.stock, source)
+        with h5py.File(source, "r+") as file:
+            del file["H1/sigmasq"]
+            file["H1/sigmasq"] = wrong
+        with pytest.raises(SystemExit, match=message):
+            real.add(tmp_path / "out.hdf", source=source)
     shutil.copy(real.stock, source)
     with h5py.File(source, "r+") as file:
         file["H1/template_boundaries"] = [0]

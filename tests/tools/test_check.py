@@ -1,7 +1,9 @@
 import pytest
 
+from pycbc_sgchisq.core.evidence.scan import GlitchScan
 from pycbc_sgchisq.core.subspace.projection import Projector
-from pycbc_sgchisq.tools import check
+from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.tools.check import installation, known_values
 from support.doc_blocks import block
 from support.programs import run
 from support.start_up import with_start_up
@@ -11,6 +13,8 @@ def test_passes_here():
     report = run(block("search.md", "Check an installation").strip()).stdout
     assert "Hook: attached" in report
     assert "FFT back end: " in report
+    assert "Known glitch evidence: " in report
+    assert f"Rankings: PyCBC has all {len(RANKINGS)}" in report
     assert "FAILED" not in report
 
 
@@ -25,7 +29,7 @@ def test_says_why_the_hook_is_off(tmp_path):
     assert "cannot attach" in failure
 
 
-def test_notices_a_value_that_is_one_percent_off(monkeypatch, capsys):
+def test_notices_a_chisq_that_is_one_percent_off(monkeypatch):
     right = Projector.chisq
 
     def wrong(*args):
@@ -33,6 +37,21 @@ def test_notices_a_value_that_is_one_percent_off(monkeypatch, capsys):
         return 1.01 * chisq, dof
 
     monkeypatch.setattr(Projector, "chisq", wrong)
-    with pytest.raises(SystemExit, match="1"):
-        check.main([])
-    assert "Known chi-squared: FAILED" in capsys.readouterr().out
+    with pytest.raises(RuntimeError, match="expected"):
+        known_values.chisq()
+
+
+def test_notices_an_evidence_that_is_doubled(monkeypatch):
+    right = GlitchScan.log_evidence
+    monkeypatch.setattr(GlitchScan, "log_evidence", lambda *args: right(*args) + 0.7)
+    with pytest.raises(RuntimeError, match="expected"):
+        known_values.evidence()
+
+
+def test_notices_a_ranking_that_ignores_our_columns(monkeypatch):
+    installation.rankings()
+    from pycbc.events.ranking import sngls_ranking_function_dict as known
+
+    monkeypatch.setitem(known, "newsnr_sgveto_odds", known["newsnr_sgveto"])
+    with pytest.raises(RuntimeError, match="newsnr_sgveto_odds gives"):
+        installation.rankings()

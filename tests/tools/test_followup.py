@@ -6,17 +6,34 @@ import h5py
 import numpy as np
 import pytest
 from PIL import Image
+from pycbc.events.ranking import get_sngls_ranking_from_trigs
+from pycbc.filter import sigma
+from pycbc.psd import aLIGOZeroDetHighPower
+from pycbc.types import TimeSeries
+from pycbc.waveform import TemplateBank
 from scipy import stats
 
 from pycbc_sgchisq import __version__
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, RANKINGS
 from pycbc_sgchisq.tools.followup import candidate, figure, measurement
 from pycbc_sgchisq.tools.followup import command as followup
 from support.doc_blocks import block, run_shell
 from support.glitch_data import START, search_options, write_strain
+from support.gwosc_files import write_gwosc
+from support.jobs import NITZ
 from support.programs import as_arguments, data, inspiral, run, write_bank
 
 GLITCH = START + 70.3
 TEMPLATES = [(40, 25, 0.3, -0.2), (9, 7)]
+PSD_VARIATION = {
+    "psdvar-segment": 8,
+    "psdvar-short-segment": 0.25,
+    "psdvar-long-segment": 64,
+    "psdvar-psd-duration": 4,
+    "psdvar-psd-stride": 2,
+    "psdvar-low-freq": 20,
+    "psdvar-high-freq": 480,
+}
 
 
 def printed(text):
@@ -24,6 +41,8 @@ def printed(text):
 
 
 def assert_agrees(values, triggers, row, columns=("osg_chisq",)):
+    ours = RANKINGS["newsnr_sgveto_odds"].function(triggers)
+    assert values["newsnr_sgveto_odds"] == pytest.approx(ours[row], rel=1e-3)
     assert values["end_time"] == pytest.approx(triggers["end_time"][row], abs=1e-5)
     assert values["snr"] == pytest.approx(triggers["snr"][row], rel=1e-3)
     for name in columns:
@@ -32,6 +51,10 @@ def assert_agrees(values, triggers, row, columns=("osg_chisq",)):
         assert values[f"{name}_dof"] == dof
         p_value = stats.chi2.sf(values[name], dof)
         assert values[f"{name}_p_value"] == pytest.approx(p_value, rel=0.01, abs=0)
+    for name in EVIDENCE, "chisq", "chisq_dof", "sg_chisq":
+        assert values[name] == pytest.approx(triggers[name][row], rel=1e-3, abs=1e-3)
+    stock = get_sngls_ranking_from_trigs(triggers, "newsnr_sgveto")
+    assert values["newsnr_sgveto"] == pytest.approx(stock[row], rel=1e-3)
 
 
 @pytest.fixture(scope="module")
@@ -41,6 +64,7 @@ def search(tmp_path_factory):
     job = write_strain(folder / "strain.hdf", 100, [(GLITCH, 80, 0.015, 25)])
     job |= search_options(write_bank(folder / "bank.hdf", TEMPLATES))
     job |= {"psd-num-segments": 31, "osg-chisq-joint": True, "segment-start-pad": 12}
+    job |= NITZ | PSD_VARIATION | {"sgchisq-snr-threshold": 3}
     file = folder / "H1-job.hdf"
     return SimpleNamespace(
         folder=folder, job=job, file=file, triggers=inspiral(file, job)
@@ -66,6 +90,10 @@ def test_manuals_merger_and_glitch(tmp_path):
     assert min(merger["snr"], glitch["snr"]) > 10
     assert merger["osg_chisq_p_value"] > 1e-3
     assert glitch["osg_chisq_reduced"] > 15
+    assert merger["best_glitch_snr"] < 0.7 * merger["snr"]
+    assert glitch["best_glitch_snr"] == pytest.approx(25, abs=2)
+    assert glitch["best_glitch_time"] == pytest.approx(1186741855.77, abs=0.01)
+    assert merger["newsnr_sgveto_odds"] > 10 > 6.5 > glitch["newsnr_sgveto_odds"]
     assert (tmp_path / "gw170814.png").exists()
 
 
@@ -108,14 +136,72 @@ def test_agrees_with_a_cached_search_of_preset_paper(search, follow, tmp_path):
     assert_agrees(values, triggers, triggers["snr"].argmax())
 
 
-def test_merged_file_names_its_templates_by_row(search, follow, tmp_path):
-    with h5py.File(tmp_path / "merged.hdf", "w") as file:
-        file["H1/template_id"] = (search.triggers["template_duration"] > 3).astype(int)
-        file["H1"].update({name: search.triggers[name] for name in ("snr", "end_time")})
-    options = {"trigger-file": tmp_path / "merged.hdf", "time": GLITCH}
-    values = follow(search.job | options | {"output-file": tmp_path / "f.pdf"})
+def test_another_ranking_from_parameters(search, follow):
+    given = {"mass1": 40, "mass2": 25, "spin1z": 0.3, "spin2z": -0.2}
+    given |= {"time": GLITCH, "sngl-ranking": "newsnr_sgveto_psdvar"}
+    given["statistic-keywords"] = ["alpha:6", "sngl_ranking_osg_glitch_rate:1e-200"]
+    values = follow(search.job | given)
+    triggers, row = search.triggers, search.triggers["snr"].argmax()
+    assert triggers["sg_chisq"][row] != 1 != triggers["psd_var_val"][row]
+    for column in "chisq", "sg_chisq", "psd_var_val":
+        assert values[column] == pytest.approx(triggers[column][row], rel=1e-3)
+    stock = get_sngls_ranking_from_trigs(triggers, "newsnr_sgveto_psdvar")[row]
+    assert values["newsnr_sgveto_psdvar"] == pytest.approx(stock, rel=1e-3)
+    ours = RANKINGS["newsnr_sgveto_psdvar_odds"].function
+    expected = ours(triggers, osg_glitch_rate=1e-200)[row]
+    assert expected > 1.01 * ours(triggers)[row]
+    assert values["newsnr_sgveto_psdvar_odds"] == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_file_that_pycbc_merged(search, follow, tmp_path, caplog, monkeypatch):
+    """The job ran on a part of the bank, which holds its templates in other rows."""
+    monkeypatch.setattr("pycbc.init_logging", lambda verbose: None)
+    rows = [(20, 20), *TEMPLATES[::-1], (70, 60)]
+    bank = write_bank(tmp_path / "whole.hdf", rows)
+    hashes = TemplateBank(str(bank)).table["template_hash"]
+    write_bank(bank, rows)
+    with h5py.File(bank, "r+") as file:
+        file["template_hash"] = hashes
+    merged = tmp_path / "merged.hdf"
+    files = {"trigger-files": search.file, "bank-file": bank, "output-file": merged}
+    run("pycbc_coinc_mergetrigs", *as_arguments(files))
+
+    job = search.job | {"trigger-file": merged, "output": search.file}
+    options = job | {"bank-file": bank, "output-file": tmp_path / "f.pdf"}
+    values = follow(options | {"time": GLITCH})
     assert_agrees(values, search.triggers, search.triggers["snr"].argmax())
     assert (tmp_path / "f.pdf").read_bytes().startswith(b"%PDF")
+    with h5py.File(merged) as file:
+        columns = {name: file["H1"][name][:] for name in values if name in file["H1"]}
+        row = np.flatnonzero(file["H1/template_id"][:] == 1)[-1]
+    values = follow(options | {"trigger-id": row})
+    assert values["mass1"] == 9
+    assert_agrees(values, columns, row)
+    assert "in the trigger file" not in caplog.text
+    with pytest.raises(SystemExit, match="merged with a bank of 4 templates"):
+        follow(job | {"time": GLITCH})
+
+
+def test_the_best_glitch_is_the_one_in_the_data(follow, tmp_path):
+    """A sine-Gaussian of the second family, long before a light template's end."""
+    t = np.arange(32 * 1024) / 1024 - 20
+    burst = np.exp(-((2 * np.pi * 40 * t / 12) ** 2)) * np.cos(2 * np.pi * 40 * t + 1)
+    strain = write_gwosc(tmp_path / "strain.hdf5", 3e-21 * burst, START, 1024)
+    (tmp_path / "family.ini").write_text(
+        "[log-normal]\n[sine-gaussian $x]\nf0-range = 39.9 40.1\nq-range = 11.9 12.1"
+    )
+    options = {"frame-files": strain, "channel-name": "H1:X", "sample-rate": 1024}
+    options |= {"gps-start-time": START + 2, "gps-end-time": START + 30, "pad-data": 2}
+    options |= {"psd-model": "aLIGOZeroDetHighPower", "low-frequency-cutoff": 20}
+    options |= {"mass1": 9, "mass2": 7, "time": START + 21, "window": 1}
+    values = follow(options | {"osg-chisq-family-file": tmp_path / "family.ini"})
+    assert values["best_glitch_sine_gaussian_x_f0"] == pytest.approx(40, rel=1e-3)
+    assert values["best_glitch_sine_gaussian_x_q"] == pytest.approx(12, rel=1e-3)
+    assert values["best_glitch_time"] == pytest.approx(START + 20, abs=2e-3)
+    assert values["end_time"] > values["best_glitch_time"] + 0.5
+    series = TimeSeries(3e-21 * burst, 1 / 1024)
+    psd = aLIGOZeroDetHighPower(len(t) // 2 + 1, series.delta_f, 20)
+    assert values["best_glitch_snr"] == pytest.approx(sigma(series, psd, 20), rel=2e-3)
 
 
 def test_says_when_the_search_has_other_numbers(search, follow, caplog, monkeypatch):
@@ -131,9 +217,13 @@ def test_says_when_the_search_has_other_numbers(search, follow, caplog, monkeypa
 def test_curves_are_the_numbers(search, preset):
     given = {"mass1": 40, "mass2": 25, "time": GLITCH, "osg-chisq-preset": preset}
     opt = followup.parser().parse_args(as_arguments(search.job | given))
-    found = measurement.measure(opt, candidate.from_parameters(opt))
-    chisq, dof = found.values[:2]
-    assert np.linalg.norm(found.best_fit) == pytest.approx(found.snr, rel=1e-3)
+    measured = measurement.measure(opt, candidate.from_parameters(opt))
+    found, glitch = measured.curves, measured.glitch
+    snr, chisq, dof = (
+        measured.columns[k] for k in ("snr", "osg_chisq", "osg_chisq_dof")
+    )
+    assert np.linalg.norm(found.best_fit) == pytest.approx(snr, rel=1e-3)
+    assert np.linalg.norm(glitch.spectrum) == pytest.approx(glitch.snr, rel=1e-3)
     assert np.linalg.norm(found.glitch_part) ** 2 == pytest.approx(chisq, rel=1e-3)
     assert np.vdot(found.glitch_part, found.data).real == pytest.approx(chisq, rel=1e-3)
     assert abs(np.vdot(found.glitch_part, found.best_fit)) < 1e-3 * chisq
@@ -142,10 +232,12 @@ def test_curves_are_the_numbers(search, preset):
     )
     assert found.times[found.snrs.argmax()] == 0
 
-    strain, tiles, *_ = figure.draw(found, r"$\not math$").axes
+    strain, _, tiles, *_ = figure.draw(measured, r"$\not math$").axes
     times, whitened = strain.lines[0].get_data()
-    assert abs(times[abs(whitened).argmax()] + found.time - GLITCH) < 0.02
+    assert abs(times[abs(whitened).argmax()] + measured.time - GLITCH) < 0.02
     assert np.std(whitened[abs(times) > 0.1]) == pytest.approx(1, abs=0.25)
+    _, drawn_glitch = strain.lines[2].get_data()
+    assert np.corrcoef(drawn_glitch, whitened)[0, 1] > 0.5
     track_times, track_frequencies = tiles.lines[0].get_data()
     seconds = (40 * 25) ** 0.6 / 65**0.2 * 4.9255e-6
     newtonian = 5 / 256 * seconds ** (-5 / 3) * (np.pi * 40) ** (-8 / 3)
@@ -169,6 +261,12 @@ def test_curves_are_the_numbers(search, preset):
         ({"osg-chisq-preset": "best"}, "--osg-chisq-preset"),
         ({"chisq-bins": None}, "needs --chisq-bins"),
         ({"segment-length": 512}, "within the 96 s"),
+        ({"chisq-bins": "many"}, "cannot evaluate --chisq-bins"),
+        ({"sgchisq-locations": "mtotal>3"}, "--sgchisq"),
+        ({"sngl-ranking": "snr"}, "--sngl-ranking snr: expected one of"),
+        ({"statistic-keywords": "osg_glitch_rate:1"}, "expected the form sngl_rank"),
+        ({"statistic-keywords": "sngl_ranking_osg_rate:1"}, "unknown ranking keyword"),
+        ({"output-file": None, "output": "H1-job.hdf"}, "expected a .png or .pdf"),
         ({"hdf-store": "absent.hdf"}, "cannot read and condition"),
     ],
 )

@@ -46,6 +46,7 @@ def overwhitened_segments(opt: argparse.Namespace, data: Any) -> list[Any]:
     cutoff = opt.low_frequency_cutoff
     with (
         failing_to("make the segments and their PSDs"),
+        np.errstate(divide="ignore", invalid="ignore"),  # A PSD is 0 out of its band.
         with_clean_curve(opt, cutoff, opt.sample_rate / 2) as clean,
     ):
         layout = strain.StrainSegments.from_cli(opt, data)

@@ -98,16 +98,22 @@ def _job_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _inspiral_parser() -> argparse.ArgumentParser:
-    """Return the script's parser, by running the script up to its ``parse_args``.
-
-    Half of its options belong to no option group, and exist only in the script.
-    """
+def inspiral_script() -> str:
+    """Return the path of the pycbc_inspiral that belongs with this Python."""
     folders = [sysconfig.get_path("scripts"), str(Path(sys.argv[0]).parent)]
     search_path = os.pathsep.join([*folders, *os.get_exec_path()])
     script = shutil.which("pycbc_inspiral", path=search_path)
     if script is None:
         raise InputError("pycbc_inspiral is not installed beside us or on the PATH")
+    return str(Path(script).absolute())
+
+
+def _inspiral_parser() -> argparse.ArgumentParser:
+    """Return the script's parser, by running the script up to its ``parse_args``.
+
+    Half of its options belong to no option group, and exist only in the script.
+    """
+    script = inspiral_script()
     try:
         statements = ast.parse(Path(script).read_bytes(), script).body
     except (SyntaxError, ValueError):

@@ -1,4 +1,5 @@
-"""One candidate: the search's χ² for it, and a picture of where that comes from.
+"""One candidate: the search's numbers for it, and a picture of where they come from.
 
-candidate (which template, when) → measurement → figure
+candidate (which template, when) → measurement (with curves, glitch and ranks) →
+report and figure
 """

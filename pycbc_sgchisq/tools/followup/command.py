@@ -1,4 +1,4 @@
-"""Print one candidate's optimal sine-Gaussian χ², and draw where it comes from.
+"""Print one candidate's χ², glitch evidence and ranks, and draw where they come from.
 
 With the options of the search's job, the numbers are the search's.
 """
@@ -31,9 +31,9 @@ def parser() -> argparse.ArgumentParser:
     """Return the command's parser."""
     parser = JobParser(
         __doc__,
-        "%(prog)s <strain and PSD options> --low-frequency-cutoff HZ --time GPS "
-        "(--mass1 M --mass2 M | --trigger-file FILE --bank-file FILE) "
-        "--output-file FIGURE",
+        "%(prog)s <strain and PSD options> --low-frequency-cutoff HZ\n"
+        "       (--mass1 M --mass2 M | --trigger-file FILE --bank-file FILE)\n"
+        "       (--time GPS | --trigger-id ROW) --output-file FIGURE",
     )
     add = parser.add_argument_group("The candidate").add_argument
     add("--output-file", metavar="FIGURE", help="A .png or .pdf.")
@@ -47,10 +47,35 @@ def parser() -> argparse.ArgumentParser:
         "Default: 0.1.",
     )
     for number in "12":
-        add(f"--mass{number}", type=float, help="In solar masses, detector frame.")
-        add(f"--spin{number}z", type=float, help="Default: 0.")
-    add("--trigger-file", help="A job's or a merged one. Needs --bank-file.")
+        add(
+            f"--mass{number}",
+            type=float,
+            metavar="M",
+            help="In solar masses, detector frame.",
+        )
+        add(f"--spin{number}z", type=float, metavar="S", help="Default: 0.")
+    add(
+        "--trigger-file",
+        metavar="FILE",
+        help="A job's or a merged one. Needs --bank-file.",
+    )
     add("--trigger-id", type=int, metavar="ROW", help="Its row, in place of --time.")
+    add = parser.add_argument_group("The ranks").add_argument
+    add(
+        "--sngl-ranking",
+        default="newsnr_sgveto_odds",
+        metavar="NAME",
+        help="Ours, printed beside its stock form. Default: %(default)s.",
+    )
+    add(
+        "--statistic-keywords",
+        nargs="*",
+        default=[],
+        metavar="KEY:VALUE",
+        help="The search's, such as sngl_ranking_osg_glitch_rate:0.01.",
+    )
+    # Before --sngl-ranking, this was short for --snr-threshold.
+    add("--sn", dest="snr_threshold", type=float, help=argparse.SUPPRESS)
     return parser
 
 
@@ -60,11 +85,11 @@ def main(args: list[str] | None = None) -> None:
         command = parser()
         opt = command.parse_args(args)
 
-        import pycbc.psd
-        import pycbc.strain
+        import pycbc
 
-        pycbc.psd.verify_psd_options(opt, command)
-        pycbc.strain.verify_strain_options(opt, command)
+        from pycbc_sgchisq.tools._job.inputs import verify_data_options
+
+        verify_data_options(opt, command)
         _check_candidate(opt)
         _check_output(opt)
         _complete_segments(opt)
@@ -123,13 +148,10 @@ def _complete_segments(opt: argparse.Namespace) -> None:
 
 
 def _follow_up(opt: argparse.Namespace) -> None:
-    import pycbc.fft
-
     from pycbc_sgchisq.core.threads import one_blas_thread
     from pycbc_sgchisq.io.figures import save_figure
     from pycbc_sgchisq.tools.followup import candidate, figure, measurement, report
 
-    pycbc.fft.from_cli(opt)
     find = (
         candidate.from_trigger_file if opt.trigger_file else candidate.from_parameters
     )
@@ -137,7 +159,7 @@ def _follow_up(opt: argparse.Namespace) -> None:
     if not opt.gps_start_time <= chosen.time <= opt.gps_end_time:
         raise InputError(
             f"GPS {chosen.time} is outside the data, {opt.gps_start_time} to "
-            f"{opt.gps_end_time}"
+            f"{opt.gps_end_time}: give the options of a job that covers it"
         )
     with one_blas_thread():
         found = measurement.measure(opt, chosen)

@@ -1,4 +1,4 @@
-"""The follow-up figure: four panels on one time axis."""
+"""The follow-up figure: five panels on one time axis."""
 
 from typing import Any
 
@@ -8,9 +8,17 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from pycbc.types import TimeSeries
 from scipy import fft, signal, stats
 
+from pycbc_sgchisq.tools.followup.curves import Curves
 from pycbc_sgchisq.tools.followup.measurement import Measurement
 
-_DATA, _TEMPLATE, _GLITCH = "0.65", "#0072b2", "#d55e00"
+_DATA, _TEMPLATE, _GLITCH, _CHISQ = "0.7", "#0072b2", "#d55e00", "#009e73"
+_PARAMETERS = {
+    "f0": "f0 {:.0f} Hz",
+    "q": "Q {:.1f}",
+    "gbw": "gbw {:.2g}",
+    "number": "number {}",
+    "mean_frequency": "about {:.0f} Hz",
+}
 _MAP_DURATION = 16
 _MAP_Q = 8
 _NOISE_SHARE = 0.99
@@ -18,22 +26,30 @@ _NOISE_SHARE = 0.99
 
 def draw(found: Measurement, title: str) -> Figure:
     """Return the figure."""
-    figure = Figure(figsize=(6.4, 8), dpi=100, layout="constrained")
-    strain, tiles, snr, chisq = figure.subplots(
-        4, sharex=True, gridspec_kw={"height_ratios": [3, 3, 1.6, 1.6]}
+    figure = Figure(figsize=(6.4, 9.4), dpi=100, layout="constrained")
+    fits, residual, tiles, snr, chisq = figure.subplots(
+        5, sharex=True, gridspec_kw={"height_ratios": [3, 2, 2.6, 1.4, 1.4]}
     )
     figure.suptitle(title, fontsize=10, parse_math=False)
-    _draw_strain(strain, found)
-    _draw_map(tiles, found)
-    snr.plot(found.times, found.snrs, color=_TEMPLATE)
-    snr.plot(0, found.snr, "ko", markersize=4)
+    curves = found.curves
+    _draw_fits(fits, found)
+    left = {
+        "Data less the template": (curves.data - curves.best_fit, _DATA),
+        "Its part in the glitch subspace (the χ²)": (curves.glitch_part, _CHISQ),
+    }
+    _draw_strain(residual, curves, left)
+    residual.set_ylabel("Residual (σ)")
+    _draw_map(tiles, curves)
+    snr.plot(curves.times, curves.snrs, color=_TEMPLATE)
+    snr.plot(0, found.columns["snr"], "ko", markersize=4)
     snr.set(ylabel="SNR", ylim=(0, None))
     _draw_chisq(chisq, found)
-    chisq.set(xlabel="Time after the trigger (s)", xlim=found.times[[0, -1]])
+    chisq.set(xlabel="Time after the trigger (s)", xlim=curves.times[[0, -1]])
+    figure.align_ylabels()
     return figure
 
 
-def _series(spectrum: np.ndarray, found: Measurement, seconds: float) -> TimeSeries:
+def _series(spectrum: np.ndarray, found: Curves, seconds: float) -> TimeSeries:
     """Return up to `seconds` around the trigger, in σ of the band's noise."""
     count = 2 * (len(spectrum) - 1)
     frequencies = fft.rfftfreq(count, 1 / found.sample_rate)
@@ -45,24 +61,39 @@ def _series(spectrum: np.ndarray, found: Measurement, seconds: float) -> TimeSer
     return TimeSeries(samples, 1 / found.sample_rate, epoch=-half / found.sample_rate)
 
 
-def _draw_strain(axes: Any, found: Measurement) -> None:
-    curves = (
-        (found.data, _DATA, "Data"),
-        (found.best_fit, _TEMPLATE, "Best-fit template"),
-        (found.glitch_part, _GLITCH, "Part in the glitch subspace"),
-    )
-    for spectrum, colour, label in curves:
+def _draw_fits(axes: Any, found: Measurement) -> None:
+    curves = found.curves
+    spectra = {
+        "Data": (curves.data, _DATA),
+        f"Template, SNR {found.columns['snr']:.1f}": (curves.best_fit, _TEMPLATE),
+    }
+    if glitch := found.glitch:
+        shape = ", ".join(
+            _PARAMETERS[k].format(v) for k, v in glitch.parameters.items()
+        )
+        family = glitch.family[:24]
+        label = f"Best glitch, SNR {glitch.snr:.1f} at {glitch.delay:+.3f} s"
+        spectra[f"{label}\n{family}: {shape}"] = glitch.spectrum, _GLITCH
+    _draw_strain(axes, curves, spectra)
+    axes.set_ylabel("Whitened strain (σ)")
+
+
+def _draw_strain(
+    axes: Any, found: Curves, spectra: dict[str, tuple[np.ndarray, str]]
+) -> None:
+    for label, (spectrum, colour) in spectra.items():
         series = _series(spectrum, found, _MAP_DURATION)
         times = series.sample_times.numpy()
         shown = (found.times[0] <= times) & (times <= found.times[-1])
         axes.plot(times[shown], series.numpy()[shown], colour, lw=1.1, label=label)
-    axes.set_ylabel("Whitened strain (σ)")
-    axes.legend(
-        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9
+    legend = axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9
     )
+    for text in legend.get_texts():  # A family's name is the user's text.
+        text.set_parse_math(False)
 
 
-def _draw_map(axes: Any, found: Measurement) -> None:
+def _draw_map(axes: Any, found: Curves) -> None:
     series = _series(found.data, found, _MAP_DURATION)
     series *= signal.windows.tukey(len(series), 0.1)
     # A tile of this Q reaches 41% above its frequency, and must end below Nyquist.
@@ -85,10 +116,10 @@ def _draw_map(axes: Any, found: Measurement) -> None:
 
 
 def _draw_chisq(axes: Any, found: Measurement) -> None:
-    chisq, dof = found.values[:2]
+    chisq, dof = found.columns["osg_chisq"], found.columns["osg_chisq_dof"]
     low, high = np.divide(stats.chi2.interval(_NOISE_SHARE, dof), dof)
     axes.axhspan(low, high, color="0.9", label=f"{_NOISE_SHARE:.0%} of Gaussian noise")
-    axes.plot(found.times, found.reduced_chisqs, color=_GLITCH)
+    axes.plot(found.curves.times, found.curves.reduced_chisqs, color=_CHISQ)
     axes.plot(0, chisq / dof, "ko", markersize=4)
     axes.set(yscale="log", ylabel="χ² / dof")
     axes.legend(loc="upper left", fontsize=9)

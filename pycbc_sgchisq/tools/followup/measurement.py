@@ -1,4 +1,4 @@
-"""A candidate's χ², by the search's own code, and the series that explain it."""
+"""A candidate's columns and ranks, by the search's own code."""
 
 import argparse
 import copy
@@ -9,56 +9,49 @@ import numpy as np
 from pycbc.vetoes.chisq import SingleDetPowerChisq
 from scipy import fft
 
-from pycbc_sgchisq.core.subspace.fourier_sums import phasors
+from pycbc_sgchisq.core.evidence.scan import GlitchScan, evidence_window
 from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.segment import Segment
-from pycbc_sgchisq.core.subspace.series import orthonormal_spectra
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.core.subspace.triggers import trigger_values
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin import job_flags
 from pycbc_sgchisq.plugin.bank_bases import BankBases
-from pycbc_sgchisq.tools._job.inputs import overwhitened_segments
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.tools._job.inputs import check_chisq_bins, overwhitened_segments
 from pycbc_sgchisq.tools._job.strain import conditioned_strain
 from pycbc_sgchisq.tools.followup.candidate import Candidate
+from pycbc_sgchisq.tools.followup.curves import Curves, curves_about, whitened_data
+from pycbc_sgchisq.tools.followup.glitch import FittedGlitch, fitted_glitch
+from pycbc_sgchisq.tools.followup.ranks import Ranks, psd_variation, stock_chisqs
 
-# The track is drawn between the frequencies that hold these shares of the SNR².
-_TRACKED_SHARES = (0.002, 0.995)
-# The figure starts where the template has this share, within these many seconds.
-_SHOWN_FROM_SHARE = 0.03
-_LEAD_LIMITS = (0.25, 4.0)
-_MOST_POINTS = 2000
+_CHISQ_COLUMNS = "osg_chisq", "osg_chisq_dof", "osg_joint_chisq", "osg_joint_chisq_dof"
 
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
-    """One trigger. Times other than `time` are in seconds after it."""
+    """One trigger."""
 
     time: float
-    snr: float
-    #: χ² and dof, then the joint χ² and its dof if they were asked for.
-    values: np.ndarray
+    #: Named as in a trigger file.
+    columns: dict[str, float]
+    #: The stock rank and ours, by name.
+    ranks: dict[str, float]
+    #: None if no glitch of the prior lies in the band.
+    glitch: FittedGlitch | None
+    curves: Curves
     settings_name: str
-    #: Why the search would have left its columns 0, if it would.
+    #: Why the search would not have computed our columns, if it would not.
     skipped: str | None
-    sample_rate: float
-    #: Whitened spectra with the trigger at t = 0; the sum of |·|² is an SNR².
-    data: np.ndarray
-    best_fit: np.ndarray
-    glitch_part: np.ndarray
-    band: tuple[float, float]
-    track: tuple[np.ndarray, np.ndarray]
-    times: np.ndarray
-    snrs: np.ndarray
-    reduced_chisqs: np.ndarray
 
 
 def measure(opt: argparse.Namespace, candidate: Candidate) -> Measurement:
     """Set the job up as pycbc_inspiral does, and evaluate the candidate in it."""
-    params = candidate.template.params
+    params, ranks = candidate.template.params, Ranks(opt)
     bases, skipped = _bases(opt, candidate)
-    segments = _segments(opt)
+    strain = conditioned_strain(opt)
+    segments = overwhitened_segments(opt, strain)
     masses = float(params.mass1), float(params.mass2)
     template = Template(candidate.template.numpy(), 1 / opt.segment_length, masses)
 
@@ -72,42 +65,54 @@ def measure(opt: argparse.Namespace, candidate: Candidate) -> Measurement:
     ]
     peak = max(peaks, key=lambda peak: peak.snr)
     segment, noise, index = peak.segment, peak.segment.noise, peak.index
-    # As in a search, the first segment's PSD shapes the basis for all of them.
-    basis = bases.basis(params.template_hash, template, noise_of(segments[0]))
-    projector = Projector(basis, template, noise.size)
-    edges = None
-    if opt.osg_chisq_joint:
-        bins = SingleDetPowerChisq(opt.chisq_bins).cached_chisq_bins
-        edges = np.asarray(bins(candidate.template, peak.stilde.psd))
-    at = np.array([index])
-    values = trigger_values(projector, segment, at, peak.sums[at], edges)[:, 0]
-    if not values[1]:
-        raise InputError("no glitch lies in the band and within the template's reach")
     if peak.snr <= (threshold := job_flags.snr_threshold(opt)):
         skipped = skipped or f"the SNR is not above {threshold:g}"
 
-    shown = _shown_indices(template, noise, index)
-    chisqs, dofs = trigger_values(projector, segment, shown, peak.sums[shown])
-    low, high = template.quantiles(noise, _TRACKED_SHARES)
-    frequencies = np.geomspace(low, high, 200)
-    data, best_fit, glitch_part = _decomposed(projector, segment, index)
-    rate = noise.samples / noise.duration
+    # As in a search, the first segment's PSD shapes the basis and the window.
+    shaping = noise_of(segments[0])
+    basis = bases.basis(params.template_hash, template, shaping)
+    projector = Projector(basis, template, noise.size)
+    columns = {"snr": peak.snr} | _chisqs(opt, candidate, projector, peak)
+
+    scan, window = (
+        GlitchScan(bases.settings, segment),
+        evidence_window(template, shaping),
+    )
+    (evidence,) = scan.log_evidence(np.array([index]), window)
+    columns[EVIDENCE] = evidence if np.isfinite(evidence) else NOT_COMPUTED
+    glitch = None
+    if best := scan.best_glitch(index, window):
+        data = whitened_data(segment, index)
+        glitch = fitted_glitch(best, bases.settings, noise, index, data)
+
+    sample = peak.stilde.seg_slice.start + index
+    columns |= stock_chisqs(opt, candidate, peak.stilde, index)
+    if "psd_var_val" in ranks.columns:
+        columns["psd_var_val"] = psd_variation(opt, candidate, strain, sample)
     return Measurement(
-        time=opt.gps_start_time + (peak.stilde.seg_slice.start + index) / rate,
-        snr=peak.snr,
-        values=values,
+        time=opt.gps_start_time + sample / opt.sample_rate,
+        columns=columns,
+        ranks=ranks.of(columns),
+        glitch=glitch,
+        curves=curves_about(index, projector, segment, peak.sums, glitch),
         settings_name=bases.settings.name,
         skipped=skipped,
-        sample_rate=rate,
-        data=data,
-        best_fit=best_fit,
-        glitch_part=glitch_part,
-        band=(noise.f_low, min(noise.rate, rate / 2)),
-        track=(template.track(frequencies)[0], frequencies),
-        times=(shown - index) / rate,
-        snrs=abs(peak.sums[shown]) * peak.norm,
-        reduced_chisqs=chisqs / np.where(dofs > 0, dofs, np.nan),
     )
+
+
+def _chisqs(
+    opt: argparse.Namespace, candidate: Candidate, projector: Projector, peak: "_Peak"
+) -> dict[str, float]:
+    edges = None
+    if opt.osg_chisq_joint:
+        check_chisq_bins(opt, candidate.template)
+        bins = SingleDetPowerChisq(opt.chisq_bins).cached_chisq_bins
+        edges = np.asarray(bins(candidate.template, peak.stilde.psd))
+    at = np.array([peak.index])
+    values = trigger_values(projector, peak.segment, at, peak.sums[at], edges)[:, 0]
+    if not values[1]:
+        raise InputError("no glitch lies in the band and within the template's reach")
+    return dict(zip(_CHISQ_COLUMNS, values, strict=False))
 
 
 def _bases(
@@ -121,14 +126,6 @@ def _bases(
         bases = BankBases(everywhere, candidate.table)
     bases.warn_of_uncovered()
     return bases, skipped
-
-
-def _segments(opt: argparse.Namespace) -> list[Any]:
-    strain = conditioned_strain(opt)
-    try:
-        return overwhitened_segments(opt, strain)
-    except (ValueError, RuntimeError, IndexError) as error:
-        raise InputError(f"cannot make the segments and their PSDs: {error}") from None
 
 
 def _searched(
@@ -168,37 +165,7 @@ class _Peak:
         #: Not normalised, as `trigger_values` takes them.
         self.sums = fft.ifft(product.astype(complex), noise.samples, norm="forward")
         self.sums /= segment.unit
-        self.norm = segment.unit / sigma
         self.index = int(indices[abs(self.sums[indices]).argmax()])
-        self.snr = float(abs(self.sums[self.index]) * self.norm)
+        self.snr = float(abs(self.sums[self.index]) * segment.unit / sigma)
         if not np.isfinite(self.snr):
             raise InputError("the strain holds NaN or infinity")
-
-
-def _shown_indices(template: Template, noise: Noise, index: int) -> np.ndarray:
-    (start,), _ = template.track(template.quantiles(noise, (_SHOWN_FROM_SHARE,)))
-    lead = int(np.clip(-1.2 * start, *_LEAD_LIMITS) * noise.samples / noise.duration)
-    step = lead // _MOST_POINTS + 1
-    indices = index + step * np.arange(-lead // step, lead // 2 // step + 1)
-    return indices[(indices >= 0) & (indices < noise.samples)]
-
-
-def _decomposed(
-    projector: Projector, segment: Segment, index: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the whitened data, and its parts along the template and the subspace."""
-    noise, template = segment.noise, projector.template
-    bins = len(template.spectrum)
-    root = np.sqrt(noise.weights[:bins].astype(float))
-    data = segment.spectrum(bins) * phasors(np.arange(bins) * index / noise.samples)
-    data = data / np.where(root > 0, root, np.inf)
-    unit = template.spectrum * root / np.sqrt(template.norm_squared(noise))
-
-    # Cut at the segment's ends, as `trigger_values` does.
-    position = int(segment.positions(np.array([index]))[0][0])
-    basis = projector.basis.cropped(-position, noise.size - position)
-    glitch_part = np.zeros(bins, dtype=complex)
-    for vector in orthonormal_spectra(Projector(basis, template, noise.size), noise):
-        component = np.vdot(vector * root, data)
-        glitch_part += (component if basis.phases == 2 else component.real) * vector
-    return data, np.vdot(unit, data) * unit, glitch_part * root

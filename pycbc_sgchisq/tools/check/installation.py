@@ -1,0 +1,90 @@
+"""Checks that PyCBC's own programs and modules have taken the plugin up."""
+
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.tools._job.parser import inspiral_script
+
+_SMALL_JOB = """
+--osg-chisq --bank-file bank.hdf --approximant IMRPhenomD --output triggers.hdf
+--fake-strain aLIGOZeroDetHighPower --fake-strain-seed 1 --fake-strain-flow 15
+--fake-strain-sample-rate 1024 --fake-strain-filter-duration 4 --sample-rate 1024
+--channel-name H1:FAKE --gps-start-time 1200000000 --gps-end-time 1200000016
+--pad-data 2 --segment-length 16 --segment-start-pad 4 --segment-end-pad 2
+--psd-model aLIGOZeroDetHighPower --psd-inverse-length 2 --low-frequency-cutoff 20
+--snr-threshold 3 --cluster-window 1 --chisq-bins 4
+"""
+_COLUMNS = "osg_chisq", "osg_chisq_dof", EVIDENCE
+
+# A merger, a loud glitch, and a trigger that was not tested. Stock passes them all.
+_STOCK = {"snr": 15, "chisq": 14, "chisq_dof": 8, "sg_chisq": 1, "psd_var_val": 1}
+_OURS = {"chisq": [12, 900, 0], "chisq_dof": [12, 12, 0]}
+_EVIDENCES = [10, 500, NOT_COMPUTED]
+
+
+def hook() -> str:
+    """Run a small job through the stock script, and look for our columns."""
+    script = inspiral_script()
+    with tempfile.TemporaryDirectory() as folder:
+        with h5py.File(Path(folder, "bank.hdf"), "w") as bank:
+            bank.update(mass1=[30.0], mass2=[25.0], spin1z=[0.0], spin2z=[0.0])
+            bank.attrs["parameters"] = list(bank)
+        job = subprocess.run(
+            [script, *_SMALL_JOB.split()], cwd=folder, capture_output=True, text=True
+        )
+        if job.returncode:
+            raise RuntimeError(f"{script} --osg-chisq: {_cause(job.stderr)}")
+        with h5py.File(Path(folder, "triggers.hdf")) as file:
+            if absent := [name for name in _COLUMNS if f"H1/{name}" not in file]:
+                raise RuntimeError(f"{script} wrote no {', '.join(absent)}")
+            chisq, dof, evidence = (file["H1"][name][:] for name in _COLUMNS)
+    if not np.all((chisq > 0) & (dof > 0) & (evidence > NOT_COMPUTED)):
+        raise RuntimeError(f"{script} did not compute our columns")
+    return f"attached to {script}, which wrote {', '.join(_COLUMNS)}"
+
+
+def _cause(log: str) -> str:
+    """Return the hook's own reason for being off, or else the job's last word."""
+    lines = log.strip().splitlines() or ["it failed and said nothing"]
+    reasons = [
+        line
+        for line in lines
+        if re.search("cannot attach|cannot be loaded| is off", line)
+    ]
+    if not reasons and "unrecognized arguments" in lines[-1]:
+        return "no such option; is the plugin installed there?"
+    return (reasons or lines)[-1]
+
+
+def fft_back_end() -> str:
+    """Name the library that PyCBC would use."""
+    from pycbc.fft.backend_support import get_backend
+
+    name = get_backend().__name__.rsplit(".", 1)[-1]
+    return "numpy (slow; install FFTW for searches)" if name == "npfft" else name
+
+
+def rankings() -> str:
+    """Ask PyCBC for each by name, as its coincidence and fit programs do."""
+    import pycbc.waveform  # noqa: F401  It loads the hook.
+    from pycbc.events.ranking import get_sngls_ranking_from_trigs
+
+    triggers = {name: np.full(3, float(value)) for name, value in _STOCK.items()}
+    for prefix in "osg_", "osg_joint_":
+        triggers |= {prefix + name: np.array(rows) for name, rows in _OURS.items()}
+    triggers[EVIDENCE] = np.array(_EVIDENCES)
+    snr = _STOCK["snr"]
+    for name in RANKINGS:
+        merger, glitch, untested = get_sngls_ranking_from_trigs(triggers, name)
+        if not (merger > 0.9 * snr and glitch < 0.6 * snr and untested > 0.99 * snr):
+            raise RuntimeError(
+                f"at SNR {snr}, {name} gives a merger {merger:.2f}, a loud glitch "
+                f"{glitch:.2f} and an untested trigger {untested:.2f}"
+            )
+    return f"PyCBC has all {len(RANKINGS)}; each keeps a merger and marks a glitch down"
