@@ -52,6 +52,11 @@ def check_output(path: str | Path, inputs: Iterable[str | Path | None] = ()) -> 
     if any(name and Path(name).resolve() == final for name in inputs):
         raise InputError(f"the output {path} would replace an input")
     _require_plain_file(final, path)
+    # A rename would replace it all the same, and so would any write of root's.
+    if final.exists() and not (
+        final.stat().st_mode & 0o222 and os.access(final, os.W_OK)
+    ):
+        raise InputError(f"cannot write the file {path}: it is read-only")
     folder = next(parent for parent in final.parents if parent.exists())
     if not (folder.is_dir() and os.access(folder, os.W_OK | os.X_OK)):
         raise InputError(

@@ -3,7 +3,7 @@ import os
 import pytest
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.atomic import atomic_output, buffered_output
+from pycbc_sgchisq.io.atomic import atomic_output, buffered_output, check_output
 
 
 def test_a_failure_keeps_the_old_file_and_leaves_nothing(tmp_path):
@@ -30,3 +30,11 @@ def test_a_pipe_is_not_replaced(tmp_path):
     with pytest.raises(InputError, match="pipe"), atomic_output(tmp_path / "pipe"):
         pass
     assert (tmp_path / "pipe").is_fifo()
+
+
+def test_a_read_only_file_is_not_replaced(tmp_path):
+    (path := tmp_path / "result").touch()
+    check_output(path)
+    path.chmod(0o444)
+    with pytest.raises(InputError, match="read-only"):
+        check_output(path)

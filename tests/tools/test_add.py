@@ -11,7 +11,7 @@ from pycbc.inject import InjectionSet
 from pycbc.io import FieldArray
 
 from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
-from pycbc_sgchisq.tools.add import replay
+from pycbc_sgchisq.tools._job import matched_filter
 from pycbc_sgchisq.tools.add.command import main
 from support import release
 from support.doc_blocks import block, run_shell
@@ -110,12 +110,13 @@ def test_an_awkward_job(awkward, tmp_path):
     loud = triggers["end_time"][triggers["snr"] > 8] - FAKE_START
     assert {6, 70, 196} <= set(loud.astype(int))
     assert set(triggers["osg_joint_chisq_dof"] > 0) == {True, False}
-    awkward.add(tmp_path / "out.hdf")
+    awkward.add(tmp_path / "out.hdf", {"psd-output": tmp_path / "the-jobs-psd.txt"})
+    assert [path.name for path in tmp_path.iterdir()] == ["out.hdf"]
     awkward.assert_matches(tmp_path / "out.hdf")
 
 
 def test_the_fft_that_serves_dense_triggers_agrees(real, tmp_path, monkeypatch):
-    monkeypatch.setattr(replay, "_SUMS_PER_FFT", 0)
+    monkeypatch.setattr(matched_filter, "_SUMS_PER_FFT", 0)
     real.add(tmp_path / "out.hdf")
     real.assert_matches(tmp_path / "out.hdf")
 

@@ -20,10 +20,11 @@ from pycbc_sgchisq.tools.followup import command as followup
 from support.doc_blocks import block, run_shell
 from support.glitch_data import START, search_options, write_strain
 from support.gwosc_files import write_gwosc
-from support.jobs import NITZ
+from support.jobs import ESTIMATED_PSD, NITZ, SEARCH
 from support.programs import as_arguments, data, inspiral, run, write_bank
 
 GLITCH = START + 70.3
+O3B_STRAIN = "strain/H-H1_GWOSC_O3b_4KHZ_R1-1266281937-128.gwf"
 TEMPLATES = [(40, 25, 0.3, -0.2), (9, 7)]
 PSD_VARIATION = {
     "psdvar-segment": 8,
@@ -204,13 +205,33 @@ def test_the_best_glitch_is_the_one_in_the_data(follow, tmp_path):
     assert values["best_glitch_snr"] == pytest.approx(sigma(series, psd, 20), rel=2e-3)
 
 
-def test_says_when_the_search_has_other_numbers(search, follow, caplog, monkeypatch):
+def test_says_when_the_search_has_other_numbers(
+    search, follow, tmp_path, caplog, monkeypatch
+):
     monkeypatch.setattr("logging.root.handlers", [caplog.handler])
     other = {"osg-chisq-preset": "blip", "osg-chisq-region": "mtotal > 500"}
     values = follow(search.job | other | {"trigger-file": search.file, "time": GLITCH})
     assert values["osg_chisq"] > 0
     assert "writes 0 here: the template is outside the region" in caplog.text
     assert "in the trigger file: the data, the bank or the options" in caplog.text
+    with Image.open(tmp_path / "f.png") as image:
+        assert "Warning: A search with these options" in image.info["caption"]
+
+
+def test_a_template_that_leaks_into_the_anti_alias_stop_band(follow, tmp_path):
+    """The job's SNR counts that band, and its χ² does not."""
+    job = SEARCH | ESTIMATED_PSD | {"osg-chisq": True, "sample-rate": 4096}
+    job |= {"frame-files": data(O3B_STRAIN), "channel-name": "H1:GWOSC-4KHZ_R1_STRAIN"}
+    job |= {"gps-start-time": 1266281944, "gps-end-time": 1266282008, "pad-data": 4}
+    job |= {"segment-length": 64, "segment-start-pad": 20, "segment-end-pad": 4}
+    job |= {"bank-file": write_bank(tmp_path / "bank.hdf", [(20, 15)])}
+    job |= {"approximant": "SEOBNRv4_opt"}
+    triggers = inspiral(tmp_path / "job.hdf", job)
+    row = abs(triggers["end_time"] - 1266281982.7).argmin()
+    assert triggers["osg_chisq"][row] > 1e4
+    for chosen in row, triggers["osg_chisq"].argmin():
+        given = {"trigger-file": tmp_path / "job.hdf", "trigger-id": chosen}
+        assert_agrees(follow(job | given), triggers, chosen)
 
 
 @pytest.mark.parametrize("preset", ["search", "paper"])

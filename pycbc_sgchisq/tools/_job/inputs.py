@@ -1,6 +1,7 @@
 """The checks and segments of a job, made as pycbc_inspiral makes them."""
 
 import argparse
+import copy
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,8 @@ def verify_data_options(
 
 def overwhitened_segments(opt: argparse.Namespace, data: Any) -> list[Any]:
     """Return the segments in frequency, each divided by its own PSD."""
+    opt = copy.copy(opt)
+    opt.psd_output = None  # In a job's option list, that is the job's file.
     cutoff = opt.low_frequency_cutoff
     with (
         failing_to("make the segments and their PSDs"),

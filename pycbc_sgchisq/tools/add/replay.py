@@ -5,10 +5,7 @@ from typing import Any
 
 import numpy as np
 from pycbc import scheme, strain
-from pycbc.filter import get_cutoff_indices
-from scipy.fft import ifft
 
-from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.banks import generate_template, open_bank
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
@@ -18,6 +15,7 @@ from pycbc_sgchisq.tools._job.inputs import (
     overwhitened_segments,
     verify_data_options,
 )
+from pycbc_sgchisq.tools._job.matched_filter import MatchedFilter
 from pycbc_sgchisq.tools._job.strain import conditioned_strain
 from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.add.stored import (
@@ -31,8 +29,6 @@ from pycbc_sgchisq.tools.add.stored import (
 TOLERANCE = 1e-3
 # A difference in SNR that is only rounding.
 _ROUNDING = 1e-4
-# About as many full-length point sums as cost one inverse FFT.
-_SUMS_PER_FFT = 64
 
 
 def verify_options(opt: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
@@ -80,15 +76,13 @@ def _compute(
         template = generate_template(bank, place)
         if opt.osg_chisq_joint:
             check_chisq_bins(opt, template)
-        matched_filter = _PointFilter(template, opt.low_frequency_cutoff)
+        matched_filter = MatchedFilter(template, opt.low_frequency_cutoff)
         for owner in np.unique(owners[template_rows]):
             segment = segments[owner]
             rows = template_rows[owners[template_rows] == owner]
-            with failing_to("normalise a template"):
-                sigmasq = template.sigmasq(segment.psd)
-            norm = 4 * segment.delta_f / np.sqrt(sigmasq)
-            snr = norm * matched_filter(segment, indices[rows])
-            snr = _checked(snr, sigmasq, triggers, rows)
+            norm = matched_filter.norm(segment)
+            snr = norm * matched_filter.sums_at(segment, indices[rows])
+            snr = _checked(snr, matched_filter.sigmasq(segment), triggers, rows)
             raw = (snr / norm).astype(np.complex64)
             values = veto.values(
                 segment, template, segment.psd, raw, norm, None, None, indices[rows]
@@ -131,27 +125,6 @@ def _locate(
             f"segment that these options analyse: {SAME_JOB}"
         )
     return owners, indices
-
-
-class _PointFilter:
-    """One template's matched filter, not normalised, at chosen samples only."""
-
-    def __init__(self, template: Any, f_low: float) -> None:
-        self.period = 2 * (len(template) - 1)
-        self.first, stop = get_cutoff_indices(
-            f_low, None, template.delta_f, self.period
-        )
-        spectrum = template.numpy()[self.first : stop]
-        # Heavy templates end far below the Nyquist frequency.
-        length = len(spectrum) - np.argmax(spectrum[::-1] != 0)
-        self.conjugate = spectrum[:length].conj()
-
-    def __call__(self, segment: Any, indices: np.ndarray) -> np.ndarray:
-        product = self.conjugate * segment.numpy()[self.first :][: len(self.conjugate)]
-        if len(indices) * len(product) < _SUMS_PER_FFT * self.period:
-            return sums_at(product, self.first, self.period, indices)
-        series = ifft(np.pad(product, (self.first, 0)), self.period, norm="forward")
-        return series[indices]
 
 
 def _checked(

@@ -1,7 +1,6 @@
 """The template and the time to follow up: from parameters, or from a trigger file."""
 
 import argparse
-import copy
 import tempfile
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,8 +26,8 @@ class Candidate:
 
     #: As a FilterBank returns it.
     template: Any
-    #: The template's row of the bank, as a table.
-    table: Any
+    #: Thinned to that template.
+    bank: Any
     time: float
     #: Seconds on each side of `time`; 0 for a stored trigger.
     window: float
@@ -39,17 +38,17 @@ class Candidate:
 def from_parameters(opt: argparse.Namespace) -> Candidate:
     """Return the template that a search would make of a bank with just this row."""
     with tempfile.TemporaryDirectory() as folder:
-        job = copy.copy(opt)
-        job.bank_file = str(Path(folder) / "template.hdf")
-        job.enable_bank_start_frequency = False
-        job.approximant = opt.approximant or ["IMRPhenomD"]
-        with h5py.File(job.bank_file, "w") as file:
+        path = Path(folder) / "template.hdf"
+        with h5py.File(path, "w") as file:
             file.update({name: [getattr(opt, name) or 0.0] for name in PARAMETERS})
             file.attrs["parameters"] = PARAMETERS
-        bank = open_bank(job)
-        return Candidate(
-            generate_template(bank, 0), bank.table, opt.time, opt.window, {}
+        bank = open_bank(
+            opt,
+            bank_file=path,
+            approximant=opt.approximant or ["IMRPhenomD"],
+            enable_bank_start_frequency=False,
         )
+        return Candidate(generate_template(bank, 0), bank, opt.time, opt.window, {})
 
 
 def from_trigger_file(opt: argparse.Namespace) -> Candidate:
@@ -73,8 +72,8 @@ def from_trigger_file(opt: argparse.Namespace) -> Candidate:
         raise InputError(
             f"the trigger's {key}, {identity}, is not in --bank-file {opt.bank_file}"
         )
-    template = generate_template(bank, int(places[0]))
-    return Candidate(template, bank.table[places[:1]], float(time), 0, stored)
+    bank.table = bank.table[places[:1]]
+    return Candidate(generate_template(bank, 0), bank, float(time), 0, stored)
 
 
 def _chosen_row(file: TriggerFile, opt: argparse.Namespace) -> int:

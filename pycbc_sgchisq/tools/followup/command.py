@@ -127,7 +127,6 @@ def _check_output(opt: argparse.Namespace) -> None:
             f"--output-file: expected a .png or .pdf, found {opt.output_file}"
         )
     check_output(opt.output_file, [opt.osg_chisq_family_file, opt.osg_chisq_cache])
-    opt.psd_output = None  # In a search's command line, that is the search's file.
 
 
 def _complete_segments(opt: argparse.Namespace) -> None:
@@ -164,9 +163,9 @@ def _follow_up(opt: argparse.Namespace) -> None:
     with one_blas_thread():
         found = measurement.measure(opt, chosen)
     print("\n".join(report.lines(chosen, found)))
-    for warning in report.warnings(chosen, found):
+    warnings = report.warnings(chosen, found)
+    for warning in warnings:
         logger.warning(warning)
     title = report.title(opt.channel_name[:2], chosen, found)
-    save_figure(
-        figure.draw(found, title), opt.output_file, title, report.caption(found)
-    )
+    drawn = figure.draw(found, title, warnings)
+    save_figure(drawn, opt.output_file, title, report.caption(found, warnings))

@@ -12,6 +12,7 @@ from pycbc_sgchisq.core.subspace.series import orthonormal_spectra
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.core.subspace.triggers import trigger_values
 from pycbc_sgchisq.tools.followup.glitch import FittedGlitch
+from pycbc_sgchisq.tools.followup.peak import Peak
 
 # The track is drawn between the frequencies that hold these shares of the SNR².
 _TRACKED_SHARES = (0.002, 0.995)
@@ -49,13 +50,10 @@ def whitened_data(segment: Segment, index: int) -> np.ndarray:
 
 
 def curves_about(
-    index: int,
-    projector: Projector,
-    segment: Segment,
-    sums: np.ndarray,
-    glitch: FittedGlitch | None,
+    peak: Peak, projector: Projector, segment: Segment, glitch: FittedGlitch | None
 ) -> Curves:
-    """Return the curves about a trigger, given the matched filter's every sum."""
+    """Return the curves about a trigger."""
+    index, sums = peak.index, peak.sums
     noise, template = segment.noise, projector.template
     rate = noise.samples / noise.duration
     shown = _shown_indices(template, noise, index, glitch)
@@ -71,7 +69,7 @@ def curves_about(
         band=(noise.f_low, min(noise.rate, rate / 2)),
         track=(template.track(frequencies)[0], frequencies),
         times=(shown - index) / rate,
-        snrs=abs(sums[shown]) * segment.unit / np.sqrt(template.norm_squared(noise)),
+        snrs=abs(sums[shown]) * peak.norm,
         reduced_chisqs=chisqs / np.where(dofs > 0, dofs, np.nan),
     )
 

@@ -1,5 +1,7 @@
 """The follow-up figure: five panels on one time axis."""
 
+import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -24,13 +26,16 @@ _MAP_Q = 8
 _NOISE_SHARE = 0.99
 
 
-def draw(found: Measurement, title: str) -> Figure:
-    """Return the figure."""
+def draw(found: Measurement, title: str, warnings: Sequence[str] = ()) -> Figure:
+    """Return the figure. It bears the first warning, since it travels with no log."""
     figure = Figure(figsize=(6.4, 9.4), dpi=100, layout="constrained")
     fits, residual, tiles, snr, chisq = figure.subplots(
         5, sharex=True, gridspec_kw={"height_ratios": [3, 2, 2.6, 1.4, 1.4]}
     )
     figure.suptitle(title, fontsize=10, parse_math=False)
+    if warnings:
+        text = textwrap.fill(warnings[0], 90, max_lines=3)
+        figure.supxlabel(text, fontsize=9, color="#b00020", parse_math=False)
     curves = found.curves
     _draw_fits(fits, found)
     left = {

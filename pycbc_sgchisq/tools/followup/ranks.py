@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,9 @@ from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.rankings import RANKINGS, penalty_constants
 from pycbc_sgchisq.tools._command import failing_to
 from pycbc_sgchisq.tools._job.inputs import check_chisq_bins
+from pycbc_sgchisq.tools._job.matched_filter import MatchedFilter
 from pycbc_sgchisq.tools.followup.candidate import Candidate
+from pycbc_sgchisq.tools.followup.peak import Peak
 
 logger = logging.getLogger(__name__)
 
@@ -73,7 +74,10 @@ def _ranking_keywords(words: list[str]) -> dict[str, float]:
 
 
 def stock_chisqs(
-    opt: argparse.Namespace, candidate: Candidate, stilde: Any, index: int
+    opt: argparse.Namespace,
+    candidate: Candidate,
+    matched_filter: MatchedFilter,
+    peak: Peak,
 ) -> dict[str, float]:
     """Return PyCBC's χ² columns: the search's, or else made as it makes them."""
     names = "chisq", "chisq_dof", "sg_chisq"
@@ -87,20 +91,14 @@ def stock_chisqs(
     else:
         check_chisq_bins(opt, template)
 
+    stilde, norm, at = peak.stilde, peak.norm, np.array([peak.index])
+    terms, sums = Array(matched_filter.correlation(stilde)), peak.sums[at]
     with failing_to("compute the stock χ² tests (--chisq-bins, --sgchisq-*)"):
-        samples = 2 * (len(template) - 1)
-        band = slice(int(opt.low_frequency_cutoff / stilde.delta_f), samples // 2)
-        product = np.zeros(samples, np.complex64)
-        product[band] = template.numpy()[band].conj() * stilde.numpy()[band]
-        at = np.array([index])
-        sums = np.fft.ifft(product, norm="forward")[at].astype(np.complex64)
-        norm = 4 * stilde.delta_f / np.sqrt(template.sigmasq(stilde.psd))
         power = SingleDetPowerChisq(bins, opt.chisq_snr_threshold)
-        chisq, dof = power.values(Array(product), sums, norm, stilde.psd, at, template)
+        chisq, dof = power.values(terms, sums, norm, stilde.psd, at, template)
         # Not from_cli: our hook rides on that, and would run our test as well.
-        bank = SimpleNamespace(table=candidate.table)
         test = SingleDetSGChisq(
-            bank, bins, opt.sgchisq_snr_threshold, opt.sgchisq_locations
+            candidate.bank, bins, opt.sgchisq_snr_threshold, opt.sgchisq_locations
         )
         sg = test.values(stilde, template, stilde.psd, sums, norm, chisq, dof, at)
     values = chisq[0], dof[0] / 2 + 1, 0 if sg is None else sg[0]

@@ -83,7 +83,7 @@ def title(detector: str, candidate: Candidate, found: Measurement) -> str:
     ) + "; ".join(f"{name} {rank:.2f}" for name, rank in found.ranks.items())
 
 
-def caption(found: Measurement) -> str:
+def caption(found: Measurement, warnings: list[str]) -> str:
     """Return the caption for a result page."""
     return (
         "From the top: whitened data with the template and the best-fitting glitch; "
@@ -91,4 +91,4 @@ def caption(found: Measurement) -> str:
         "Q-transform with the template's track; the SNR; the reduced optimal "
         f"sine-Gaussian χ². Settings: {found.settings_name}. "
         f"pycbc-sgchisq {__version__}."
-    )
+    ) + "".join(f" Warning: {warning}." for warning in warnings)
