@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from pycbc_sgchisq.core.cache import format as cache_format
-from pycbc_sgchisq.core.cache.anchors import nearest_anchors
 from pycbc_sgchisq.core.cache.transport import transport
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.design import design_basis
 from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.plugin import basis_flags, region
+from pycbc_sgchisq.plugin import basis_flags, cache_lookup, region
 
 logger = logging.getLogger(__name__)
 
@@ -45,7 +44,7 @@ class BankBases:
         nearest = np.full(len(self._table), -1)
         self._anchors = {}
         if self.cache:
-            nearest = nearest_anchors(self._table, self.cache.index, self.cache.spacing)
+            nearest = cache_lookup.serving_anchors(self.cache, self._table, opt)
             with basis_flags.blaming("cache"):
                 needed = np.unique(nearest[nearest >= 0])
                 self._anchors = cache_format.read_anchors(self.cache, needed)
@@ -57,12 +56,14 @@ class BankBases:
 
     def warn_of_uncovered(self) -> None:
         """Say once how many templates the cache does not serve."""
+        if self.cache:
+            cache_lookup.warn_if_outdated(self.cache, self._table)
         uncovered = sum(anchor < 0 for anchor in self._nearest.values())
         if self.cache and uncovered:
             logger.warning(
                 "The cache %s does not cover %d of %d templates: no anchor is near "
-                "them and of their approximant (it has %s). Their bases are built on "
-                "the spot, which is slower",
+                "them, with their band, further parameters and approximant (it has "
+                "%s). Their bases are built on the spot, which is slower",
                 self.cache.path,
                 uncovered,
                 len(self._nearest),

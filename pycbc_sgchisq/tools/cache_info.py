@@ -16,7 +16,7 @@ def parser() -> argparse.ArgumentParser:
     cache.add_argument("--cache-file", help="The cache, for use in a workflow.")
     parser.add_argument("--bank-file", help="Count and plot this bank's templates too.")
     parser.add_argument(
-        "--approximant", nargs="+", help="The bank's, if not the cache's only one."
+        "--approximant", nargs="+", help="Default: as the cache was built."
     )
     parser.add_argument("--output-file", help="Plot the dof across the bank here.")
     return parser
@@ -25,10 +25,7 @@ def parser() -> argparse.ArgumentParser:
 def main(args: list[str] | None = None) -> None:
     """Run the command."""
     opt = parser().parse_args(args)
-    from pycbc_sgchisq.core.cache import anchors
     from pycbc_sgchisq.core.cache.format import read_anchors, read_header
-    from pycbc_sgchisq.io.banks import open_bank
-    from pycbc_sgchisq.plugin import region
     from pycbc_sgchisq.tools.cache import summary
 
     with one_line_errors():
@@ -37,14 +34,7 @@ def main(args: list[str] | None = None) -> None:
         print(summary.describe(header))
         table, nearest = header.index, np.arange(len(header.index))
         if opt.bank_file:
-            own = np.unique(anchors.approximants(header.index)).tolist()
-            approximant = opt.approximant or (own if len(own) == 1 else None)
-            cutoff = header.provenance["low_frequency_cutoff"]
-            table = open_bank(
-                opt, approximant=approximant, low_frequency_cutoff=cutoff
-            ).table
-            table = table[region.select(header.region, table)]
-            nearest = anchors.nearest_anchors(table, header.index, header.spacing)
+            table, nearest = _coverage(header, opt)
             covered = np.sum(nearest >= 0)
             print(
                 f"Covers {covered} of the bank's {len(table)} templates in its region"
@@ -52,6 +42,25 @@ def main(args: list[str] | None = None) -> None:
         if opt.output_file:
             dof = np.where(nearest >= 0, summary.anchor_dof(header)[nearest], np.nan)
             _plot(table, dof, header.index, opt.output_file)
+
+
+def _coverage(header: Any, opt: argparse.Namespace) -> tuple[Any, np.ndarray]:
+    """Return the region's templates, as the builder opens them, and their anchors."""
+    from pycbc_sgchisq.core.cache import anchors
+    from pycbc_sgchisq.io.banks import open_bank
+    from pycbc_sgchisq.plugin import region
+    from pycbc_sgchisq.plugin.cache_lookup import serving_anchors
+    from pycbc_sgchisq.tools.cache.summary import BANK_OPTIONS
+
+    made = header.provenance
+    job = argparse.Namespace(**{name: made.get(name) for name in BANK_OPTIONS})
+    own = np.unique(anchors.approximants(header.index)).tolist()
+    job.approximant = (
+        opt.approximant or job.approximant or (own if len(own) == 1 else None)
+    )
+    table = open_bank(job, bank_file=opt.bank_file).table
+    table = table[region.select(header.region, table)]
+    return table, serving_anchors(header, table, job)
 
 
 def _plot(table: Any, dof: np.ndarray, index: np.ndarray, path: str) -> None:

@@ -9,11 +9,18 @@ from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass
 from pycbc_sgchisq.errors import InputError
 
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
+#: The frequencies between which a template is filtered, in tables that know them.
+BAND = ("f_start", "f_end")
 MAX_ANCHORS = 20_000
 
 # The change in ln(chirp mass), ln(total mass) and effective spin that counts as a
 # distance of 1. They are part of the format: stored spacings are in these units.
 _UNIT = np.array([0.035, 0.05, 0.15])
+# Likewise 3% in either edge of the band. A start well below 40 Hz, where detectors
+# hear little, counts for less, and an end above the glitches' band for nothing.
+_EDGE_UNIT = 1 / 32
+_START_KNEE = 40.0
+_HIGHEST_END = 512.0
 # A bank that fills the same region more densely has templates a little further out.
 _REACH = 1.25
 
@@ -36,7 +43,7 @@ def choose_anchors(table: Any, spacing: float) -> np.ndarray:
     The template furthest from all anchors becomes the next, so their number
     follows the bank's extent and not its size.
     """
-    points, names = _coordinates(table), approximants(table)
+    points, names = coordinates(table), approximants(table)
     chosen: list[int] = []
     for name in np.unique(names):
         rows = np.flatnonzero(names == name)
@@ -49,13 +56,15 @@ def choose_anchors(table: Any, spacing: float) -> np.ndarray:
             chosen.append(rows[furthest])
             squares = np.minimum(squares, np.square(own - own[:, [furthest]]).sum(0))
             furthest = int(np.argmax(squares))
-    return np.sort(chosen)
+    return np.sort(np.array(chosen, dtype=int))
 
 
 def nearest_anchors(table: Any, index: np.ndarray, spacing: float) -> np.ndarray:
     """Return the row of `index` that serves each template, or -1 for none."""
-    points, names = _coordinates(table), approximants(table)
-    anchor_points, anchor_names = _coordinates(index), approximants(index)
+    points, names = coordinates(table), approximants(table)
+    anchor_points, anchor_names = coordinates(index), approximants(index)
+    known = min(points.shape[1], anchor_points.shape[1])
+    points, anchor_points = points[:, :known], anchor_points[:, :known]
     nearest = np.full(len(table), -1)
     for name in np.unique(anchor_names):
         rows, anchors = names == name, np.flatnonzero(anchor_names == name)
@@ -64,7 +73,8 @@ def nearest_anchors(table: Any, index: np.ndarray, spacing: float) -> np.ndarray
     return nearest
 
 
-def _coordinates(table: Any) -> np.ndarray:
+def coordinates(table: Any) -> np.ndarray:
+    """Return a point for each template, in the units of the spacing."""
     rows = parameters(table)
     if not (np.isfinite(rows).all() and (rows[:, :2] > 0).all()):
         raise InputError(
@@ -74,4 +84,11 @@ def _coordinates(table: Any) -> np.ndarray:
     total = mass1 + mass2
     effective_spin = (mass1 * spin1 + mass2 * spin2) / total
     points = [np.log(chirp_mass(mass1, mass2)), np.log(total), effective_spin]
-    return np.column_stack(points) / _UNIT
+    scaled = np.column_stack(points) / _UNIT
+    if BAND[0] not in table.dtype.names:
+        return scaled
+    start, end = (np.asarray(table[name]) for name in BAND)
+    if not np.isfinite(start).all():
+        raise InputError("a template's f_lower is not finite")
+    edges = np.log1p((start / _START_KNEE) ** 4) / 4, np.log(end.clip(1, _HIGHEST_END))
+    return np.column_stack([scaled, np.column_stack(edges) / _EDGE_UNIT])

@@ -12,12 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pycbc_sgchisq.core.cache.anchors import (
-    MAX_ANCHORS,
-    PARAMETERS,
-    approximants,
-    parameters,
-)
+from pycbc_sgchisq.core.cache.anchors import BAND, MAX_ANCHORS, PARAMETERS
 from pycbc_sgchisq.core.cache.transport import TRACK_POINTS, Anchor
 from pycbc_sgchisq.core.glitches.settings import Settings, parse_settings
 from pycbc_sgchisq.core.subspace.basis import Basis
@@ -26,15 +21,22 @@ from pycbc_sgchisq.io.atomic import buffered_output
 from pycbc_sgchisq.io.text import MAX_TEXT_BYTES
 
 FORMAT = "pycbc-sgchisq basis cache"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_ANCHOR_SAMPLES = 2**25
+MAX_MEASURED = 20_000_000
+
+#: A template's key, and the anchor on which its loss was measured.
+MEASURED = np.dtype([("key", "<u8"), ("anchor", "<i8")])
 
 _TRACK = ("frequencies", "times", "power")
-_INDEX = np.dtype(
+_INDEX_1 = np.dtype(
     [(name, "<f8") for name in PARAMETERS]
     + [("approximant", "S64")]
     + [(name, "<i8") for name in ("offset", "rows", "length", "start", "crc32")]
     + [(name, "<f8", TRACK_POINTS) for name in _TRACK]
+)
+_INDEX = np.dtype(
+    _INDEX_1.descr + [(name, "<f8") for name in BAND] + [("shared", "u1")]
 )
 
 
@@ -43,6 +45,7 @@ class Header:
     """All of a cache but its vectors."""
 
     path: str
+    version: int
     settings: Settings
     #: Of the preset or family file before any override.
     base_digest: str
@@ -51,6 +54,8 @@ class Header:
     #: How the cache was made and what loss was measured; for people to read.
     provenance: dict[str, Any]
     index: np.ndarray
+    #: Of type `MEASURED`, sorted by key.
+    measured: np.ndarray
     checksum: str
 
 
@@ -58,18 +63,22 @@ def write_cache(
     path: str | Path,
     settings: Settings,
     description: dict[str, Any],
-    table: Any,
+    traits: np.ndarray,
     anchors: Sequence[Anchor],
+    shared: int,
+    measured: np.ndarray,
 ) -> None:
-    """Write the anchors of the templates in `table`, atomically.
+    """Write the anchors of the templates with these `traits`, atomically.
 
+    The first `shared` serve any template near them; the rest only those `measured`.
     `description` holds `Header`'s base_digest, region, spacing and provenance.
     """
     blocks = [np.ascontiguousarray(a.basis.vectors, dtype="<c8") for a in anchors]
     index = np.zeros(len(anchors), dtype=_INDEX)
-    for name, column in zip(PARAMETERS, parameters(table).T, strict=True):
-        index[name] = column
-    index["approximant"] = approximants(table)
+    for name in (*PARAMETERS, *BAND, "approximant"):
+        index[name] = traits[name]
+    index["shared"][:shared] = 1
+    measured = np.sort(measured, order="key")
     index["rows"], index["length"] = np.transpose([block.shape for block in blocks])
     index["offset"] = np.cumsum([0] + [block.size for block in blocks[:-1]])
     index["start"] = [anchor.basis.start for anchor in anchors]
@@ -83,9 +92,10 @@ def write_cache(
     with buffered_output(path) as buffer, h5py.File(buffer, "w", libver="v110") as file:
         file.attrs["format"] = np.bytes_(FORMAT)
         file.attrs["format_version"] = FORMAT_VERSION
-        file.attrs["sha256"] = np.bytes_(_checksum(text, index))
+        file.attrs["sha256"] = np.bytes_(_checksum(text, index, measured))
         file["description"] = np.frombuffer(text, dtype=np.uint8)
         file["anchors"] = index
+        file["measured"] = measured
         file["vectors"] = np.concatenate([block.ravel() for block in blocks])
 
 
@@ -101,16 +111,24 @@ def read_header(path: str | Path) -> Header:
                 "upgrade pycbc-sgchisq"
             )
         text = _bounded(file["description"], np.dtype("u1"), MAX_TEXT_BYTES).tobytes()
-        index = _bounded(file["anchors"], _INDEX, MAX_ANCHORS)
+        if version == 1:
+            index = _bounded(file["anchors"], _INDEX_1, MAX_ANCHORS)
+            measured = np.zeros(0, MEASURED)
+        else:
+            index = _bounded(file["anchors"], _INDEX, MAX_ANCHORS)
+            measured = _bounded(file["measured"], MEASURED, MAX_MEASURED)
         checksum = _text(file.attrs["sha256"])
-        if checksum != _checksum(text, index):
+        if checksum != _checksum(text, index, measured):
             raise ValueError("its header fails the checksum")
         sizes = index["rows"] * index["length"].astype(float)
         if sizes.max() > MAX_ANCHOR_SAMPLES or file["vectors"].shape != (sizes.sum(),):
             raise ValueError("its vectors are not of the size that its header states")
+        if not np.isin(measured["anchor"], np.arange(len(index))).all():
+            raise ValueError("it lists a template with an anchor that it lacks")
         described = json.loads(text)
         settings = parse_settings(described.pop("settings"), described.pop("name"))
-        return Header(str(path), settings, index=index, checksum=checksum, **described)
+        described |= {"index": index, "measured": measured, "checksum": checksum}
+        return Header(str(path), version, settings, **described)
 
 
 def read_anchors(header: Header, rows: Iterable[int]) -> dict[int, Anchor]:
@@ -156,7 +174,7 @@ def _opened(path: str | Path) -> Iterator[h5py.File]:
 
 
 def _bounded(dataset: h5py.Dataset, dtype: np.dtype, most: int) -> np.ndarray:
-    if dataset.dtype != dtype or dataset.ndim != 1 or not 0 < dataset.size <= most:
+    if dataset.dtype != dtype or dataset.ndim != 1 or dataset.size > most:
         raise ValueError(
             f"{dataset.name} has shape {dataset.shape} or a wrong type; "
             f"the limit is {most} entries"
@@ -168,5 +186,5 @@ def _text(value: object) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
-def _checksum(text: bytes, index: np.ndarray) -> str:
-    return hashlib.sha256(text + index.tobytes()).hexdigest()
+def _checksum(text: bytes, index: np.ndarray, measured: np.ndarray) -> str:
+    return hashlib.sha256(text + index.tobytes() + measured.tobytes()).hexdigest()

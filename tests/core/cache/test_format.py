@@ -72,8 +72,8 @@ def test_no_flipped_bit_changes_what_is_read(tmp_path):
 def test_newer_version(tmp_path):
     path = shutil.copy(VERSION_1, tmp_path)
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    assert "version 2, newer than 1; upgrade" in refusal(path)
+        file.attrs["format_version"] = 3
+    assert "version 3, newer than 2; upgrade" in refusal(path)
 
 
 @pytest.mark.parametrize("name", ["description", "anchors", "vectors"])

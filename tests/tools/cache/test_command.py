@@ -34,7 +34,7 @@ def test_the_commands_of_the_manual(bank, cache, tmp_path):
     assert "2 anchors for 5 templates" in printed
     assert "Covers 5 of the bank's 5 templates" in printed
     assert "[sine-gaussian]" in printed
-    assert float(re.search(r"on 5 templates: .* worst (\S+)", printed)[1]) < 0.05
+    assert float(re.search(r"on 3 templates: .* worst (\S+)", printed)[1]) < 0.05
     assert load_metadata_from_file(str(tmp_path / "dof.png")).get("dof.png", "title")
     # Two processes there, one here.
     checksums = [read_header(p).index["crc32"] for p in (cache, tmp_path / "cache.hdf")]

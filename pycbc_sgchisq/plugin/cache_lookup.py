@@ -1,0 +1,152 @@
+"""What shapes each template's waveform, and so which anchor of a cache may serve it."""
+
+import argparse
+import hashlib
+import logging
+import re
+from importlib.metadata import entry_points
+from typing import Any
+
+import numpy as np
+from pycbc.waveform.waveform import default_args
+
+from pycbc_sgchisq.core.cache import anchors
+from pycbc_sgchisq.core.cache.format import Header
+from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass, chirp_time
+
+logger = logging.getLogger(__name__)
+
+# Columns that the distance between anchors accounts for, or that a job overrides.
+_ACCOUNTED_FOR = {*anchors.PARAMETERS, "approximant", "f_lower", "f_final"}
+_ACCOUNTED_FOR |= {"distance", "delta_f", "delta_t", "phase_order"}
+# With aligned spins, these only scale and turn the waveforms of these models.
+_ORIENTATION = {"inclination", "coa_phase", "long_asc_nodes", "f_ref"}
+_DOMINANT_MODE = re.compile(
+    r"(SPAtmplt|TaylorF2|S?EOBNRv[1245]|IMRPhenom([A-D]|XAS|XP|TP?|P(v\d)?))(_.*)?"
+)
+_MODEL_GROUPS = ("pycbc.waveform.fd", "pycbc.waveform.td")
+
+_TRAITS = np.dtype(
+    [(name, float) for name in (*anchors.PARAMETERS, *anchors.BAND)]
+    + [("approximant", "S64"), ("plain", bool)]
+)
+
+
+def serving_anchors(cache: Header, table: Any, opt: argparse.Namespace) -> np.ndarray:
+    """Return the row of the cache's index that serves each template, or -1 for none."""
+    traits = template_traits(table, opt)
+    if cache.version == 1:
+        return anchors.nearest_anchors(traits, cache.index, cache.spacing)
+
+    serving = np.full(len(table), -1)
+    shared, plain = np.flatnonzero(cache.index["shared"]), traits["plain"]
+    near = anchors.nearest_anchors(traits[plain], cache.index[shared], cache.spacing)
+    serving[plain] = np.append(shared, -1)[near]
+    if len(cache.measured):
+        keys = template_keys(table, opt)
+        places = np.searchsorted(cache.measured["key"], keys)
+        listed = cache.measured.take(places, mode="clip")
+        serving = np.where(listed["key"] == keys, listed["anchor"], serving)
+    return serving
+
+
+def warn_if_outdated(cache: Header, table: Any) -> None:
+    """Say if a cache of format 1 serves templates that it cannot tell apart."""
+    if cache.version == 1 and (count := np.count_nonzero(~_is_plain(table))):
+        logger.warning(
+            "The cache %s is of format 1, whose anchors go by masses and aligned "
+            "spins alone. %d templates have further parameters and may lose much "
+            "power against glitches: build the cache again",
+            cache.path,
+            count,
+        )
+
+
+def template_traits(table: Any, opt: argparse.Namespace) -> np.ndarray:
+    """Return each template's masses, spins, band and approximant.
+
+    The field ``plain`` says that nothing else shapes its waveform.
+    """
+    traits = np.zeros(len(table), _TRAITS)
+    for name, column in zip(
+        anchors.PARAMETERS, anchors.parameters(table).T, strict=True
+    ):
+        traits[name] = column
+    traits["approximant"] = anchors.approximants(table)
+    cutoff = getattr(opt, "low_frequency_cutoff", None) or 0
+    traits["f_start"] = np.maximum(start_frequencies(table, opt), cutoff)
+    ends = _numbers(table, "f_final")
+    traits["f_end"] = np.where(ends > 0, ends, np.inf)
+    traits["plain"] = _is_plain(table)
+    return traits
+
+
+def further_parameters(table: Any) -> dict[str, np.ndarray]:
+    """Return the other columns that shape waveforms, and in which rows they do."""
+    found = {}
+    for name in sorted(set(table.dtype.names) & set(default_args) - _ACCOUNTED_FOR):
+        column = np.asarray(table[name])
+        if column.dtype.kind in "fiub":
+            found[name] = column != (default_args[name] or 0)
+        else:
+            found[name] = np.array([len(value) > 0 for value in column], dtype=bool)
+    names, places = np.unique(anchors.approximants(table), return_inverse=True)
+    inert = np.array([bool(_DOMINANT_MODE.fullmatch(n)) for n in names], bool)[places]
+    for name in found.keys() - _ORIENTATION:
+        inert &= ~found[name]
+    for name in found.keys() & _ORIENTATION:
+        found[name] &= ~inert
+    return {name: differs for name, differs in found.items() if differs.any()}
+
+
+def start_frequencies(table: Any, opt: argparse.Namespace) -> np.ndarray:
+    """Return about where each waveform starts, which may be below the cutoff."""
+    starts = _numbers(table, "f_lower")
+    longest = getattr(opt, "max_template_length", None)
+    # PyCBC ignores the limit when the bank gives the starts.
+    if longest and not getattr(opt, "enable_bank_start_frequency", False):
+        masses = anchors.parameters(table).T[:2]
+        from_1_hz = chirp_time(np.ones(len(table)), chirp_mass(*masses))
+        starts = np.maximum(starts, (from_1_hz / longest) ** (3 / 8))
+    return starts
+
+
+def template_keys(table: Any, opt: argparse.Namespace) -> np.ndarray:
+    """Return a digest of all that defines each waveform. It is part of the format."""
+    columns = {name: _numbers(table, name) for name in (*anchors.PARAMETERS, "f_final")}
+    columns["f_lower"] = start_frequencies(table, opt)
+    further = further_parameters(table)
+    columns |= {name: np.asarray(table[name]) for name in further}
+    hashes, models = table["template_hash"].tolist(), anchors.approximants(table)
+    keys = np.zeros(len(table), dtype="<u8")
+    for row in range(len(table)):
+        words = [models[row], str(hashes[row])] + [
+            f"{name}={_spelt(column[row])}"
+            for name, column in sorted(columns.items())
+            if name not in further or further[name][row]
+        ]
+        digest = hashlib.sha256(" ".join(words).encode()).digest()
+        keys[row] = int.from_bytes(digest[:8], "little")
+    return keys
+
+
+def _is_plain(table: Any) -> np.ndarray:
+    # Another package's model may read any column at all.
+    foreign = [e.name for group in _MODEL_GROUPS for e in entry_points(group=group)]
+    plain = ~np.isin(anchors.approximants(table), foreign)
+    for differs in further_parameters(table).values():
+        plain &= ~differs
+    return plain
+
+
+def _numbers(table: Any, name: str) -> np.ndarray:
+    if name not in table.dtype.names:
+        return np.zeros(len(table))
+    return np.asarray(table[name], dtype=float)
+
+
+def _spelt(value: Any) -> str:
+    """Write a number in single precision, which is all that an XML bank keeps."""
+    if isinstance(value, bytes | str):
+        return value.decode() if isinstance(value, bytes) else value
+    return ",".join(f"{float(v):.9g}" for v in np.ravel(value).astype(np.float32))
