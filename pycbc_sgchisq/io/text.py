@@ -184,8 +184,8 @@ def _without_comment(value: str, key: str) -> str:
 
 def _unquote(value: str) -> str:
     value = value.strip()
-    quoted = re.fullmatch(r"""("[^"]*"|'[^']*')""", value)
-    return value[1:-1] if quoted else value
+    quoted = re.fullmatch(r"""(["'])([^"']*)\1""", value)
+    return quoted[2] if quoted else value
 
 
 def parse_numbers(text: str, name: str, count: int | None = None) -> list[float]:

@@ -35,6 +35,7 @@ def test_a_header_is_read_whatever_its_comment(above, header, caplog):
         ("x =\n 1 2 ; 3 rows\n3 4 # last", {"x": "1 2\n3 4"}),
         ("x = A:mtotal<4\n  B:else", {"x": "A:mtotal<4\nB:else"}),
         ("x = 50% of ${y}", {"x": "50% of ${y}"}),
+        ("x = \"A:name == 'b'\" # c", {"x": "\"A:name == 'b'\""}),
         ("file = blips #2.ini # new", {"file": "blips #2.ini"}),
         ("file = 'a ; b # c' ; d", {"file": "a ; b # c"}),
         ("title = Run #3 of O4", {"title": "Run #3 of O4"}),
