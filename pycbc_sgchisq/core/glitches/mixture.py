@@ -23,7 +23,12 @@ _FREQUENCIES_PER_CALL = 1024
 class Mixture:
     """Glitches of several families. Each family's weights add up to its share."""
 
-    def __init__(self, families: Sequence[GlitchFamily], shares: Sequence[float]):
+    def __init__(
+        self,
+        families: Sequence[GlitchFamily],
+        shares: Sequence[float],
+        lowest_rate: int = LOWEST_RATE,
+    ):
         self.families, self.shares = families, shares
         self.half_duration = max(family.half_duration for family in families)
         highest = max(family.highest_frequency for family in families)
@@ -35,7 +40,7 @@ class Mixture:
             )
         #: The band is 0 to `rate` Hz, so `rate` complex samples a second hold it.
         self.rate = max(
-            LOWEST_RATE, 2 ** int(np.ceil(np.log2(_BAND_HEADROOM * highest)))
+            lowest_rate, 2 ** int(np.ceil(np.log2(_BAND_HEADROOM * highest)))
         )
         self.weights = np.concatenate(
             [
@@ -56,7 +61,7 @@ class Mixture:
             else family
             for family in self.families
         ]
-        return Mixture(families, self.shares)
+        return Mixture(families, self.shares, self.rate)
 
     def _spectra(self, size: int, rate: float, f_low: float) -> np.ndarray:
         """Return the rows at `size` frequencies from 0 to `rate`, in single precision.

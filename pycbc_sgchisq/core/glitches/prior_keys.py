@@ -1,5 +1,6 @@
 """The keys of a family file that set the prior of the glitch evidence."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -33,6 +34,8 @@ class PriorKeys:
 
 def section_prior(text: str, family: GlitchFamily) -> np.ndarray:
     """Return each glitch's weight, from the family's share or a number for each."""
+    if re.fullmatch(r"\d+,\d+", text):
+        raise InputError(f"{KEY}: decimals take a point; found {text[:60]!r}")
     numbers, shares = np.array(parse_numbers(text, KEY)), shares_within(family)
     if len(numbers) not in (1, len(shares)):
         raise InputError(
@@ -42,6 +45,12 @@ def section_prior(text: str, family: GlitchFamily) -> np.ndarray:
     for extreme in numbers.min(), numbers.max():
         require_within(KEY, extreme, 0, 1e9)
     return numbers * shares if len(numbers) == 1 else numbers
+
+
+def keep_share_only(options: dict[str, str]) -> None:
+    """Sum a section's prior, because the glitches that it listed have changed."""
+    if len(numbers := parse_numbers(options.get(KEY, "0"), KEY)) > 1:
+        options[KEY] = f"{sum(numbers):.12g}"
 
 
 def read_prior_keys(options: Mapping[str, str], weights: np.ndarray) -> PriorKeys:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from importlib.metadata import entry_points
 from importlib.resources import files
+from itertools import compress
 from pathlib import Path
 
 import numpy as np
@@ -66,7 +67,7 @@ class Settings:
     name: str
     sections: Sections
     glitches: Mixture
-    #: The same families, sampled alike for every template.
+    #: The same families and those of weight 0, sampled alike for every template.
     prior_glitches: Mixture
     evidence: prior_keys.PriorKeys
     lag: str
@@ -83,11 +84,7 @@ class Settings:
 
     def values_of(self, key: str) -> list[str]:
         """Return the value of an overridable key in each section that has it."""
-        return [
-            options[key]
-            for section, options in self.sections.items()
-            if _kind(section) == OVERRIDES[key]
-        ]
+        return [options[key] for options in _overridable(self.sections, key)]
 
     def overridden(self, overrides: Mapping[str, str]) -> "Settings":
         """Return these settings with some of the keys in `OVERRIDES` replaced."""
@@ -95,9 +92,10 @@ class Settings:
         for key, value in overrides.items():
             if not self.values_of(key):
                 raise InputError(f"{self.name} has no [{OVERRIDES[key]}] section")
-            for section, options in sections.items():
-                if _kind(section) == OVERRIDES[key]:
-                    options[key] = value
+            for options in _overridable(sections, key):
+                if options[key] != value:
+                    prior_keys.keep_share_only(options)
+                options[key] = value
         return _checked(sections, self.name) if overrides else self
 
     def digest(self) -> str:
@@ -153,12 +151,33 @@ def _section_from(path: Path, kind: str) -> dict[str, str]:
 def parse_settings(text: str, name: str) -> Settings:
     """Return the settings in the ini `text`, which errors will call `name`."""
     sections = parse_ini(text, name)
-    if name in PRESETS and not any(prior_keys.KEY in s for s in sections.values()):
-        # A cache from before the evidence. Its preset's prior serves it too.
-        for section, options in parse_ini(_preset_text(name), name).items():
-            if prior_keys.KEY in options and section in sections:
-                sections[section][prior_keys.KEY] = options[prior_keys.KEY]
+    has_prior = any(prior_keys.KEY in options for options in sections.values())
+    if name in PRESETS and not (has_prior or prior_keys.SECTION in sections):
+        _add_prior(sections, parse_ini(_preset_text(name), name))
     return _checked(sections, name)
+
+
+def _add_prior(sections: Sections, preset: Sections) -> None:
+    """Give its preset's prior to a cache from before the evidence."""
+    for section, options in preset.items():
+        if section == prior_keys.SECTION or _is_prior_only(options):
+            sections[section] = options
+        elif prior_keys.KEY in options and (own := sections.get(section)):
+            own[prior_keys.KEY] = options[prior_keys.KEY]
+            if any(own.get(key) != options[key] for key in options.keys() & OVERRIDES):
+                prior_keys.keep_share_only(own)
+
+
+def _is_prior_only(options: Mapping[str, str]) -> bool:
+    return read_number(options.get("weight", "1"), "weight", 0, 1e9) == 0
+
+
+def _overridable(sections: Sections, key: str) -> list[dict[str, str]]:
+    return [
+        options
+        for section, options in sections.items()
+        if _kind(section) == OVERRIDES[key] and not _is_prior_only(options)
+    ]
 
 
 def _kind(section: str) -> str:
@@ -184,9 +203,10 @@ def _checked(given: Sections, name: str) -> Settings:
         for section in (s for s in given if s not in ("basis", prior_keys.SECTION)):
             where = f"[{section}]"
             options = dict(given[section])
+            least = 0 if _is_prior_only(options) else 1e-9
             share = options.pop("weight", "1")
             prior = options.pop(prior_keys.KEY, None)
-            shares.append(read_number(share, "weight", 1e-9, 1e9))
+            shares.append(read_number(share, "weight", least, 1e9))
             families.append(_family_class(_kind(section))(options))
             sections[section] = {"weight": share, **families[-1].options}
             prior_families.append(_for_any_template(families[-1]))
@@ -198,9 +218,7 @@ def _checked(given: Sections, name: str) -> Settings:
         where = ""
         if not families:
             raise InputError("no family section, such as [sine-gaussian]")
-        glitches = Mixture(families, shares)
-        on_grid = glitches.needs_masses
-        prior_glitches = Mixture(prior_families, shares) if on_grid else glitches
+        glitches, prior_glitches = _mixtures(families, prior_families, shares)
         where = f"[{prior_keys.SECTION}]"
         if options := given.get(prior_keys.SECTION, {}):
             sections[prior_keys.SECTION] = options
@@ -209,6 +227,21 @@ def _checked(given: Sections, name: str) -> Settings:
         return _with_basis_keys(name, sections, glitches, prior_glitches, evidence)
     except ValueError as error:  # A plugin family raises the plain kind.
         raise InputError(f"{name} {where}".strip() + f": {error}") from None
+
+
+def _mixtures(
+    families: list[GlitchFamily],
+    prior_families: list[GlitchFamily],
+    shares: list[float],
+) -> tuple[Mixture, Mixture]:
+    """Return the glitches of the χ² and those of the evidence, in one band."""
+    if not any(shares):
+        raise InputError("every weight is 0, so the χ² has no glitch")
+    every = Mixture(prior_families, shares)
+    used = list(compress(families, shares))
+    if used == prior_families:
+        return every, every
+    return Mixture(used, list(filter(None, shares)), every.rate), every
 
 
 def _for_any_template(family: GlitchFamily) -> GlitchFamily:
