@@ -101,8 +101,8 @@ def test_found_injections_come_from_hdfinjfind(folder):
         cwd=folder,
     )
     merged = folder / "L1-merged.hdf"
-    points = read_found_injections(folder / "found.hdf", merged, "L1", "osg_chisq")
-    (snr,), (reduced,) = points.snr, points.reduced
+    points = read_found_injections(folder / "found.hdf", merged, "L1", "osg_snr")
+    (snr,), (reduced,) = points.reduced
     triggers = read_triggers(merged)
     (row,) = np.flatnonzero(triggers["snr"] == snr)
     assert triggers["end_time"][row] == pytest.approx(GW150914, abs=0.1)

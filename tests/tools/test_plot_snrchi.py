@@ -11,6 +11,8 @@ from pycbc.results.render import render_default
 from pycbc.workflow import SegFile
 from pycbc.workflow.core import segments
 
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.tools import _results
 from pycbc_sgchisq.tools.plot_snrchi import figure, points
 from pycbc_sgchisq.tools.plot_snrchi.command import main
 from support.programs import run
@@ -38,16 +40,16 @@ def caption(path):
 
 
 def test_points_and_lines_are_where_they_belong(tmp_path, monkeypatch):
-    monkeypatch.setattr(points, "_ROWS_AT_ONCE", 3)
+    monkeypatch.setattr(_results, "_ROWS_AT_ONCE", 3)
     files = [trigger_file(tmp_path / f"{n}.hdf", r) for n, r in enumerate([(), ROWS])]
-    triggers = points.read_points([*files, files[1]], "osg_chisq", None, None)
+    triggers = points.read_points([*files, files[1]], "osg_snr", None, None)
     with h5py.File(tmp_path / "found.hdf", "w") as file:
         file["found_after_vetoes/H1/trigger_id"] = [3, -1, 0]
     found = points.read_found_injections(
-        tmp_path / "found.hdf", files[1], "H1", "osg_chisq"
+        tmp_path / "found.hdf", files[1], "H1", "osg_snr"
     )
     lines = figure.Lines("osg_snr", [8], {})
-    plot, text = figure.draw("osg_chisq", triggers, found, lines)
+    plot, text = figure.draw(triggers, found, lines)
     black, orange, contour = plot.axes[0].collections
     assert black.get_offsets().tolist() == [[5, 1], [9, 3], [40, 500]]
     assert orange.get_offsets().tolist() == [[5, 1], [40, 500]]
@@ -58,10 +60,34 @@ def test_points_and_lines_are_where_they_belong(tmp_path, monkeypatch):
     np.testing.assert_allclose(statistic, 8, rtol=5e-3)
 
 
-@pytest.mark.parametrize("rows", [(), [(7, 0, 0)]])
-def test_nothing_to_draw_still_gives_a_plot(tmp_path, rows):
-    source = trigger_file(tmp_path / "in.hdf", rows)
-    main(["--trigger-files", source, "--output-file", str(tmp_path / "out.png")])
+def with_evidence(path, values):
+    with h5py.File(path, "a") as file:
+        file["H1"][EVIDENCE] = np.float32(values)
+    return path
+
+
+def test_an_odds_ranking_adds_the_evidence(tmp_path):
+    source = trigger_file(tmp_path / "in.hdf", ROWS)
+    with_evidence(source, [-3, NOT_COMPUTED, NOT_COMPUTED, 900])
+    name, keywords = "newsnr_odds", {"osg_glitch_rate": 0.1}
+    triggers = points.read_points([source], name, None, None)
+    plot, _ = figure.draw(triggers, None, figure.Lines(name, [8], keywords))
+    assert len(plot.axes[0].collections[0].get_offsets()) == 3
+    dots, contour = plot.axes[1].collections
+    assert dots.get_offsets().tolist() == [[5, -3], [40, 900]]
+    snr, evidence = contour.get_paths()[0].vertices.T
+    snr, evidence = snr[snr < 12], evidence[snr < 12]  # Above, the line is a cliff.
+    rows = {key: np.full(len(snr), 10.0) for key in RANKINGS[name].columns}
+    ranks = RANKINGS[name].function(rows | {"snr": snr, EVIDENCE: evidence}, **keywords)
+    assert np.ptp(evidence) > 10
+    np.testing.assert_allclose(ranks, 8, rtol=0.01)
+
+
+@pytest.mark.parametrize("rows, form", [((), "odds"), ([(7, 0, 0)], "osg")])
+def test_nothing_to_draw_still_gives_a_plot(tmp_path, rows, form):
+    words = ["--trigger-files", trigger_file(tmp_path / "in.hdf", rows)]
+    words += ["--sngl-ranking", f"newsnr_{form}"]
+    main([*words, "--output-file", str(tmp_path / "out.png")])
     assert f"0 shown, {len(rows)} not tested" in caption(tmp_path / "out.png")
 
 
@@ -107,6 +133,7 @@ def test_bad_input_is_named(tmp_path, monkeypatch):
     for words, message in {
         "h1.hdf stock.hdf": "stock.hdf: .*--osg-chisq.*pycbc_sgchisq_add",
         "h1.hdf --sngl-ranking osg_joint_snr": "--osg-chisq-joint",
+        "h1.hdf --sngl-ranking newsnr_odds": f"no {EVIDENCE} .*pycbc_sgchisq_add",
         "h1.hdf l1.hdf": "l1.hdf: holds L1",
         "found.hdf": "not a trigger file",
         "absent.hdf": "absent.hdf",

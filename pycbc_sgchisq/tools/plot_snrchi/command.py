@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
-from pycbc_sgchisq.plugin.rankings import RANKINGS, penalty_constants
+from pycbc_sgchisq.plugin.ranking_names import ranking_keywords
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._command import base_parser, one_line_errors
 
 
@@ -26,8 +26,9 @@ def parser() -> argparse.ArgumentParser:
         choices=RANKINGS,
         default="newsnr_sgveto_osg",
         metavar="NAME",
-        help="The ranking whose lines are drawn: %(choices)s. osg_joint_snr plots the "
-        "joint χ². Default: %(default)s.",
+        help="The ranking whose lines are drawn: %(choices)s. An _odds one adds a "
+        "panel of the glitch evidence, and osg_joint_snr plots the joint χ². "
+        "Default: %(default)s.",
     )
     add(
         "--ranking-contours",
@@ -67,16 +68,15 @@ def main(args: Sequence[str] | None = None) -> None:
         command.error("--ranking-contours must be finite and above 0")
     with one_line_errors():
         check_output(opt.output_file, opt.trigger_files)
-        keywords = _ranking_keywords(opt.statistic_keywords)
+        keywords = ranking_keywords(opt.statistic_keywords)
 
         import pycbc
 
         from pycbc_sgchisq.tools.plot_snrchi import figure, points
 
         pycbc.init_logging(opt.verbose)
-        column = RANKINGS[opt.sngl_ranking].columns[1]
         triggers = points.read_points(
-            opt.trigger_files, column, opt.veto_file, opt.segment_name
+            opt.trigger_files, opt.sngl_ranking, opt.veto_file, opt.segment_name
         )
         injections = None
         if opt.found_injection_file:
@@ -84,22 +84,7 @@ def main(args: Sequence[str] | None = None) -> None:
                 opt.found_injection_file,
                 opt.single_injection_file,
                 triggers.ifo,
-                column,
+                opt.sngl_ranking,
             )
         lines = figure.Lines(opt.sngl_ranking, opt.ranking_contours, keywords)
-        figure.save(opt.output_file, column, triggers, injections, lines)
-
-
-def _ranking_keywords(words: list[str]) -> dict[str, float]:
-    """Return our constants. The search's other keywords do not move the lines."""
-    given = {}
-    for word in words:
-        key, colon, value = word.partition(":")
-        if not colon or key.startswith("osg_"):
-            raise InputError(
-                "--statistic-keywords takes KEY:VALUE, as in "
-                f"sngl_ranking_osg_scale:2, not {word}"
-            )
-        if key.startswith("sngl_ranking_osg"):
-            given[key.removeprefix("sngl_ranking_")] = value
-    return penalty_constants(given)
+        figure.save(opt.output_file, triggers, injections, lines)

@@ -1,0 +1,56 @@
+"""Which of PyCBC's rankings goes with which of ours, and their keywords."""
+
+from collections.abc import Container, Iterable
+
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.plugin.rankings import EVIDENCE, RANKINGS, penalty_constants
+
+KEYWORD_PREFIX = "sngl_ranking_"
+
+
+def stock_form(name: str) -> str:
+    """Return the ranking of PyCBC that `name` is, or starts from.
+
+    >>> [stock_form(name) for name in ("newsnr_odds", "new_snr", "osg_snr")]
+    ['newsnr', 'newsnr', 'snr']
+    """
+    if name in RANKINGS:
+        return "snr" if name.startswith("osg_") else name.rpartition("_")[0]
+    return "newsnr" if name == "new_snr" else name
+
+
+def our_form(name: str, form: str = "odds") -> str | None:
+    """Return the ``odds`` or ``osg`` form of a ranking, if it has one."""
+    ours = f"{stock_form(name)}_{form}"
+    return ours if ours in RANKINGS else None
+
+
+def ours_to_show(name: str, columns: Container[str]) -> str | None:
+    """Return our ranking to set beside the search's, for triggers with `columns`."""
+    if name in RANKINGS:
+        return name
+    return our_form(name, "odds" if EVIDENCE in columns else "osg")
+
+
+def ranking_keywords(words: Iterable[str]) -> dict[str, float]:
+    """Return those of a search's ``--statistic-keywords`` that reach the ranking.
+
+    >>> ranking_keywords(["alpha_below_thresh:6", "sngl_ranking_osg_scale:2"])
+    {'osg_scale': 2.0}
+    """
+    given = {}
+    for word in words:
+        key, _, value = word.partition(":")
+        if word.count(":") != 1 or key.startswith("osg_"):
+            example = key if key.startswith("osg_") else "osg_glitch_rate"
+            raise InputError(
+                f"statistic-keywords takes KEY:VALUE, as in {KEYWORD_PREFIX}"
+                f"{example}:0.1, not {word}"
+            )
+        if key.startswith(KEYWORD_PREFIX):
+            given[key.removeprefix(KEYWORD_PREFIX)] = value
+    penalty_constants({k: v for k, v in given.items() if k.startswith("osg")})
+    try:
+        return {key: float(value) for key, value in given.items()}
+    except ValueError as error:
+        raise InputError(f"statistic-keywords: {error}") from None
