@@ -6,6 +6,8 @@ SEAMS = {
     "pycbc.events.cuts": "pycbc_sgchisq.hooks.cuts",
     "pycbc.io.hdf": "pycbc_sgchisq.hooks.trigger_readers",
     "pycbc.workflow.core": "pycbc_sgchisq.hooks.workflow",
+    "pycbc.workflow": "pycbc_sgchisq.hooks.result_plots",
+    "pycbc.results": "pycbc_sgchisq.hooks.result_tables",
     "pycbc.vetoes.sgchisq": "pycbc_sgchisq.hooks.vetoes",
 }
 

@@ -1,6 +1,7 @@
 """Jobs that pycbc.workflow builds from the fragments in config/."""
 
 import argparse
+import re
 import shlex
 
 import h5py
@@ -9,7 +10,7 @@ import pycbc.workflow as wf
 import pytest
 from pycbc.workflow import core
 
-from support.doc_blocks import block, run_shell
+from pycbc_sgchisq.plugin.rankings import FIT_THRESHOLD
 from support.jobs import FAKE_START, gaussian_job
 from support.programs import BIN, CHECKOUT, read_triggers, run, write_bank
 
@@ -72,7 +73,8 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "inputs").mkdir()
     write_bank(tmp_path / "inputs/bank.hdf", [(36, 29), (20, 10)])
     (tmp_path / "analysis.ini").write_text(ANALYSIS)
-    run_shell(block("workflows.md", "From your ini file to a ranked result"), tmp_path)
+    unranked = re.sub(r"(sngl-ranking|keep-loudest-stat) =.*", "", ANALYSIS)
+    (tmp_path / "analysis-osg.ini").write_text(unranked)
     return tmp_path
 
 
@@ -111,13 +113,15 @@ def test_columns_only_changes_nothing_else():
         assert sorted(arguments(ours[ifo])) == sorted(expected)
 
 
-@pytest.mark.parametrize("name", [None, "newsnr_sgveto_psdvar_osg"])
-def test_every_job_gets_the_same_ranking(name):
-    overrides = [f"coinc:sngl-ranking:{name}"] if name else []
+@pytest.mark.parametrize("stock", [None, "newsnr_sgveto_psdvar"])
+@pytest.mark.parametrize("fragment, form", [("ranking", "osg"), ("odds", "odds")])
+def test_every_job_gets_the_same_ranking(fragment, form, stock):
+    name = f"{stock or 'newsnr_sgveto'}_{form}"
     workflow, jobs = build(
-        "analysis-osg.ini", "config/osg-ranking.ini", overrides=overrides
+        "analysis-osg.ini",
+        f"config/osg-{fragment}.ini",
+        overrides=[f"coinc:sngl-ranking:{name}"] if stock else [],
     )
-    name = name or "newsnr_sgveto_osg"
     assert "--osg-chisq" in arguments(jobs["H1"])
     assert value_of("--keep-loudest-stat", arguments(jobs["H1"])) == name
     for section in RANKED:
@@ -126,14 +130,23 @@ def test_every_job_gets_the_same_ranking(name):
     assert workflow.cp.get_subsections("plot_binnedhist") == []
 
 
+def test_the_odds_fragment_has_the_rankings_fit_threshold():
+    workflow, _ = build("analysis-osg.ini", "config/osg-odds.ini")
+    for section in ("fit_by_template", "bin_trigger_rates_dq"):
+        assert workflow.cp.getfloat(section, "stat-threshold") == FIT_THRESHOLD
+
+
 def test_an_old_ranking_left_in_is_an_error():
     with pytest.raises(ValueError, match=r"keep-loudest-stat|sngl-ranking"):
         build("analysis.ini", "config/osg-ranking.ini")
 
 
 def test_files_are_inputs_of_their_detectors_jobs(folder):
-    section = block("workflows.md", "From your ini file to a ranked result", "ini")
-    (folder / "files.ini").write_text(section.replace("= ", "= inputs/"))
+    (folder / "files.ini").write_text(
+        "[inspiral]\nosg-chisq-family-file = inputs/glitches.ini\n"
+        "[inspiral-h1]\nosg-chisq-cache = inputs/H1-cache.hdf\n"
+        "[inspiral-l1]\nosg-chisq-cache = inputs/L1-cache.hdf\n"
+    )
     for name in ("glitches.ini", "H1-cache.hdf", "L1-cache.hdf"):
         (folder / "inputs" / name).touch()
     _, jobs = build("analysis.ini", "config/osg-columns.ini", "files.ini")

@@ -1,0 +1,1 @@
+"""The command that turns the test on in a workflow's ini files."""

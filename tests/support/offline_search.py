@@ -1,0 +1,141 @@
+"""An analyst's ini files and data, and PyCBC's own workflow generator on them."""
+
+import os
+import runpy
+import shlex
+import sys
+import traceback
+from pathlib import Path
+
+import numpy as np
+import yaml
+from pycbc.frame import write_frame
+from pycbc.noise import noise_from_string
+from pycbc.waveform import get_td_waveform
+
+from support.jobs import FAKE_START
+from support.programs import BIN, write_bank
+
+INI_FILES = ["analysis.ini", "plotting.ini", "executables.ini", "injections.ini"]
+MERGER = FAKE_START + 70.0
+# The first two are in one detector each. The last is in both, as if by chance.
+GLITCHES = {"H1": [FAKE_START + 50.0], "L1": [FAKE_START + 200.0]}
+GLITCH_IN_BOTH = FAKE_START + 180.0
+TEMPLATES = [(5, 4), (36, 29), (50, 40), (70, 50), (90, 30), (100, 90)]
+
+
+def write_ini_files(folder):
+    """Write the four files into `folder`, which is also that of the inputs."""
+    for name in INI_FILES:
+        text = (Path(__file__).with_name("analyst") / name).read_text()
+        (folder / name).write_text(text.replace("INPUTS", str(folder)))
+    return [folder / name for name in INI_FILES]
+
+
+def write_inputs(folder):
+    """Write the bank, and frames with a merger and some blips."""
+    write_bank(folder / "bank.hdf", TEMPLATES, f_lower=np.full(len(TEMPLATES), 20.0))
+    (folder / "injections.hdf").touch()
+    merger, _ = get_td_waveform(
+        approximant="IMRPhenomD",
+        **{"mass1": 36, "mass2": 29, "distance": 2500},
+        **{"delta_t": 1 / 1024, "f_lower": 15},
+    )
+    merger.start_time += MERGER
+    for seed, ifo in enumerate(GLITCHES):
+        strain = noise_from_string("aLIGOZeroDetHighPower", 2**18, 1 / 1024, seed)
+        strain.start_time = FAKE_START
+        strain = strain.inject(merger)
+        for time in (*GLITCHES[ifo], GLITCH_IN_BOTH):
+            t = strain.sample_times.numpy() - time
+            strain.data += 7e-22 * np.exp(-((t / 0.012) ** 2)) * np.cos(380 * t)
+        frame = folder / f"{ifo[0]}-SIM-{FAKE_START}-256.gwf"
+        write_frame(str(frame), f"{ifo}:STRAIN", strain)
+        entry = f"{ifo[0]} SIM {FAKE_START} 256 file://localhost{frame}\n"
+        (folder / f"{ifo}.lcf").write_text(entry)
+
+
+def run_forked(words, cwd, path=()):
+    """Run an installed script in a fork, which saves importing PyCBC again."""
+    log = Path(cwd) / "last.log"
+    if not (child := os.fork()):
+        code = 1
+        try:
+            sys.stdout = sys.stderr = log.open("w", buffering=1)
+            os.chdir(cwd)
+            folders = [*path, BIN, *os.get_exec_path()]
+            os.environ["PATH"] = os.pathsep.join(map(str, folders))
+            sys.argv = [str(BIN / words[0]), *map(str, words[1:])]
+            runpy.run_path(sys.argv[0], run_name="__main__")
+            code = 0
+        except SystemExit as end:
+            print(end.code or "")
+            code = bool(end.code)
+        except BaseException:
+            traceback.print_exc()
+        finally:
+            os._exit(code)
+    assert not os.waitpid(child, 0)[1], f"{words}\n{log.read_text()[-3000:]}"
+    return log.read_text()
+
+
+def generate(words, cwd):
+    """Run the generator, which only looks where the planner is: it plans nothing."""
+    planner = cwd / "pegasus" / "bin" / "pegasus-plan"
+    planner.parent.mkdir(parents=True)
+    planner.touch(0o755)
+    run_forked(words, cwd, [planner.parent])
+    return Dax(next(cwd.glob("*/*-main.dax")))
+
+
+class Dax:
+    """The jobs of a generated workflow, which can be run one by one."""
+
+    def __init__(self, path):
+        self.path, self.scratch = path, path.with_name("scratch")
+        dax = yaml.load(path.read_text(), yaml.CSafeLoader)
+        self.programs = {
+            entry["name"]: entry["sites"][0]["pfn"]
+            for entry in dax["transformationCatalog"]["transformations"]
+        }
+        self.inputs = {
+            entry["lfn"]: entry["pfns"][0]["pfn"].split("://")[-1]
+            for entry in dax["replicaCatalog"]["replicas"]
+        }
+        lines = path.with_suffix(".map").read_text().splitlines()
+        self.kept = dict(line.split()[:2] for line in lines)
+        self.jobs = [job for job in dax["jobs"] if job["type"] == "job"]
+
+    def named(self, program):
+        return [job for job in self.jobs if job["name"].split("-")[0] == program]
+
+    def words(self, job):
+        return shlex.split(" ".join(map(str, job["arguments"])))
+
+    def values(self, program, flag):
+        """Return the set of values that a program's jobs get, None for no flag."""
+        lists = map(self.words, self.named(program))
+        return {w[w.index(flag) + 1] if flag in w else None for w in lists}
+
+    def run(self, job):
+        """Run a job, after those that make its inputs, with its files staged."""
+        outputs = files(job, "output")
+        if all((self.scratch / name).exists() for name in outputs):
+            return
+        self.scratch.mkdir(exist_ok=True)
+        for name in files(job, "input"):
+            if name not in self.inputs:
+                self.run(next(j for j in self.jobs if name in files(j, "output")))
+            elif not (self.scratch / name).exists():
+                source = self.inputs[name].removeprefix("localhost")
+                (self.scratch / name).symlink_to(source)
+        for name in outputs:
+            (self.scratch / name).parent.mkdir(exist_ok=True)
+        run_forked([self.programs[job["name"]], *self.words(job)], self.scratch)
+        for name in self.kept.keys() & outputs:
+            Path(self.kept[name]).parent.mkdir(parents=True, exist_ok=True)
+            Path(self.kept[name]).hardlink_to(self.scratch / name)
+
+
+def files(job, kind):
+    return [use["lfn"] for use in job["uses"] if use["type"] == kind]
