@@ -221,6 +221,8 @@ def test_no_input_is_overwritten(real, tmp_path, link):
         getattr(tmp_path / flag, link)(real.folder / path)
         with pytest.raises(SystemExit, match=f"same file as --{flag}"):
             real.add(tmp_path / flag)
+        with pytest.raises(SystemExit, match=f"same file as --{flag}"):
+            real.add(tmp_path / "absent" / ".." / flag)
 
 
 def test_unusable_trigger_files(real, tmp_path):

@@ -218,6 +218,12 @@ def test_says_when_the_search_has_other_numbers(
         assert "Warning: A search with these options" in image.info["caption"]
 
 
+def test_says_when_the_template_outlasts_the_data(search, follow, caplog, monkeypatch):
+    monkeypatch.setattr("logging.root.handlers", [caplog.handler])
+    follow(search.job | {"mass1": 6, "mass2": 5, "time": START + 14.5})
+    assert "starts only 12." in caplog.text
+
+
 def test_a_template_that_leaks_into_the_anti_alias_stop_band(follow, tmp_path):
     """The job's SNR counts that band, and its χ² does not."""
     job = SEARCH | ESTIMATED_PSD | {"osg-chisq": True, "sample-rate": 4096}

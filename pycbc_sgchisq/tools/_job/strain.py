@@ -13,6 +13,7 @@ import pycbc.strain
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.gwosc import describe_gwosc, read_gwosc
+from pycbc_sgchisq.tools._command import flag_of
 
 # What PyCBC raises on bad data or options. LAL raises RuntimeError.
 STOCK_ERRORS = (
@@ -24,6 +25,18 @@ STOCK_ERRORS = (
     TypeError,
     ValueError,
 )
+# The words in which PyCBC and LAL report these faults do not name them.
+_CAUSES = {
+    "untrapped XLAL error": "a frame file is empty, cut short or damaged",
+    "Wrong name": "the frames have no channel of that name",
+    "Invalid location name": "expected frame files (.gwf), a cache of them (.lcf, "
+    ".cache) or GWOSC's HDF5 files",
+    "failed: Invalid time": "the frames lack a part of GPS {start} to {end}",
+    "failed: I/O error": "the frames lack a part of GPS {start} to {end}, or are "
+    "damaged",
+    "failed: Invalid argument": "no frame covers GPS {start} to {end}",
+    "division by zero": "a division by zero; is --sample-rate above the data's own?",
+}
 
 
 def conditioned_strain(opt: argparse.Namespace, precision: str = "single") -> Any:
@@ -40,13 +53,35 @@ def conditioned_strain(opt: argparse.Namespace, precision: str = "single") -> An
         )
         if not np.isfinite(strain.numpy()).all():
             raise InputError("it holds NaN or infinity")
+        # PyCBC rounds the factor of its resampling, and so stretches time.
+        expected = (opt.gps_end_time - opt.gps_start_time) * opt.sample_rate
+        if abs(len(strain) - expected) > 1:
+            raise InputError(
+                f"--sample-rate {opt.sample_rate:g} does not divide the data's own"
+            )
     except STOCK_ERRORS as error:
-        more = f" and {len(names) - 1} more" if len(names) > 1 else ""
-        source = f" from {names[0]}{more}" if names else ""
         raise InputError(
-            f"cannot read and condition {opt.channel_name}{source}: {error}"
+            f"cannot read and condition {_sources(opt, names)}: {_cause(opt, error)}"
         ) from None
     return strain
+
+
+def _sources(opt: argparse.Namespace, names: list[str]) -> str:
+    text = opt.channel_name + (f" from {names[0]}" if names else "")
+    if len(names) > 1:
+        text += f" and {len(names) - 1} more"
+    for name in "gating_file", "injection_file":
+        if path := getattr(opt, name):
+            text += f", with {flag_of(name)} {path}"
+    return text
+
+
+def _cause(opt: argparse.Namespace, error: Exception) -> str:
+    start, end = opt.gps_start_time - opt.pad_data, opt.gps_end_time + opt.pad_data
+    for words, cause in _CAUSES.items():
+        if words in str(error):
+            return cause.format(start=start, end=end)
+    return str(error)
 
 
 def _existing(patterns: list[str]) -> list[str]:

@@ -57,15 +57,15 @@ def main(args: Sequence[str] | None = None) -> None:
 
 def _check_output(opt: argparse.Namespace) -> None:
     """Refuse an output that cannot be written, or is an input under any name."""
-    output = Path(opt.output)
-    check_output(output)
+    check_output(opt.output)
+    output = Path(opt.output).resolve()  # As it will be written.
     if not output.exists():
         return
     for name, value in vars(opt).items():
         for word in value if isinstance(value, list) else [value]:
             if name != "output" and isinstance(word, str) and _is_file(word, output):
                 raise InputError(
-                    f"--output {output} is the same file as {flag_of(name)}; "
+                    f"--output {opt.output} is the same file as {flag_of(name)}; "
                     "give the copy a new name"
                 )
 

@@ -35,6 +35,8 @@ class Measurement:
     settings_name: str
     #: Why the search would not have computed our columns, if it would not.
     skipped: str | None
+    #: Seconds of its segment before the trigger.
+    lead: float
 
 
 class _ExplainingVeto(SingleDetOSGChisq):
@@ -89,6 +91,7 @@ def measure(opt: argparse.Namespace, candidate: Candidate) -> Measurement:
         curves=curves,
         settings_name=veto.bases.settings.name,
         skipped=skipped,
+        lead=peak.index / opt.sample_rate,
     )
 
 

@@ -40,7 +40,7 @@ def _format(name: str) -> str:
 
 
 def warnings(candidate: Candidate, found: Measurement) -> list[str]:
-    """Return every reason why the search's columns are not these numbers."""
+    """Return every reason why these numbers are not the search's, or mislead."""
     notes = []
     if found.skipped:
         notes.append(
@@ -64,6 +64,11 @@ def warnings(candidate: Candidate, found: Measurement) -> list[str]:
                 f"{name} is {value:.6g} here but {stored:.6g} in the trigger file: the "
                 "data, the bank or the options are not the search's"
             )
+    if (duration := candidate.template.chirp_length or 0) > found.lead:
+        notes.append(
+            f"The template lasts about {duration:.1f} s, but its segment starts only "
+            f"{found.lead:.1f} s before the trigger: the filter wraps around"
+        )
     return notes
 
 

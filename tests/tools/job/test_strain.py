@@ -84,3 +84,22 @@ def test_what_is_missing_is_named(tmp_path):
     refused(late, "cannot read the strain file")
     through_a_frame(tmp_path, gappy, START, RATE)
     refused(tmp_path / "*.gwf", "NaN")
+
+
+def test_faults_of_frames_are_named(tmp_path):
+    def refused(changes, message, start=START):
+        with pytest.raises(InputError, match=message):
+            conditioned_strain(options({"frame-files": frame} | changes, start))
+
+    through_a_frame(tmp_path, SAMPLES, START, RATE)
+    (frame,) = tmp_path.iterdir()
+    refused({"channel-name": "L1:X"}, "no channel of that name")
+    refused({"pad-data": 5}, "lack a part of GPS 1199999999 to 1200000025")
+    refused({}, "lack a part of GPS 1200000007 to 1200000027", START + 5)
+    refused({}, "no frame covers GPS 1200000102", START + 100)
+    refused({"sample-rate": 1000}, "1000 does not divide")
+    refused({"sample-rate": 4096}, "above the data's own")
+    refused({"gating-file": __file__}, "with --gating-file")
+    refused({"frame-files": __file__}, "expected frame files")
+    frame.write_bytes(frame.read_bytes()[:9000])
+    refused({}, "cut short")
