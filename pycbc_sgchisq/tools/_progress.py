@@ -1,11 +1,22 @@
 """Progress of long work: a bar on a terminal, and a few whole lines in a log file."""
 
+import logging
 import sys
 from collections.abc import Iterable
 from typing import Any
 
+logger = logging.getLogger(__name__)
+
 _SECONDS_BETWEEN_LOG_LINES = 30
 _LOG_LINE = "{desc}: {n_fmt}/{total_fmt}{unit} [{elapsed}<{remaining}]"
+
+
+def announce(step: str) -> None:
+    """Name a long step that has no parts to count: on a terminal, or with -v."""
+    if sys.stderr.isatty():
+        print(f"{step}...", file=sys.stderr, flush=True)
+    else:
+        logger.info(step)
 
 
 def progress(

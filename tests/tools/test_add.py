@@ -7,6 +7,7 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
+from pycbc.frame import read_frame
 from pycbc.inject import InjectionSet
 from pycbc.io import FieldArray
 
@@ -15,6 +16,7 @@ from pycbc_sgchisq.tools._job import matched_filter
 from pycbc_sgchisq.tools.add.command import main
 from support import release
 from support.doc_blocks import block, run_shell
+from support.gwosc_files import write_gwosc
 from support.jobs import ESTIMATED_PSD, FAKE_START, gaussian_job, gw150914_job
 from support.programs import as_arguments, data, inspiral, read_triggers, write_bank
 
@@ -113,6 +115,15 @@ def test_an_awkward_job(awkward, tmp_path):
     awkward.add(tmp_path / "out.hdf", {"psd-output": tmp_path / "the-jobs-psd.txt"})
     assert [path.name for path in tmp_path.iterdir()] == ["out.hdf"]
     awkward.assert_matches(tmp_path / "out.hdf")
+
+
+def test_gwoscs_hdf5_file_in_place_of_the_jobs_frame(real, tmp_path):
+    strain = read_frame(str(real.options["frame-files"]), "H1:LOSC-STRAIN")
+    path = write_gwosc(
+        tmp_path / "H1.hdf5", strain.numpy(), int(strain.start_time), 4096
+    )
+    real.add(tmp_path / "out.hdf", {"frame-files": path})
+    real.assert_matches(tmp_path / "out.hdf")
 
 
 def test_the_fft_that_serves_dense_triggers_agrees(real, tmp_path, monkeypatch):

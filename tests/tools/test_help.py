@@ -22,7 +22,7 @@ def light_answer(command, option):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_and_version(command):
-    if command.endswith(("_cache", "_learn")):
+    if command.endswith("_learn"):
         pytest.skip("it still builds PyCBC's option groups for its help")
     assert light_answer(command, "--version") == f"pycbc-sgchisq {__version__}\n"
     text = light_answer(command, "--help")

@@ -1,10 +1,13 @@
-from pycbc_sgchisq.tools._progress import progress
+from pycbc_sgchisq.tools._progress import announce, progress
 
 
-def test_a_log_file_gets_a_few_whole_lines(capsys):
+def test_a_log_file_gets_a_few_whole_lines(capsys, caplog):
     assert sum(progress(range(1000), "Adding", unit="rows")) == 499500
     with progress(None, "Filtering", 8) as bar:
         bar.update(8)
+    with caplog.at_level("INFO"):
+        announce("Reading")
+    assert caplog.messages == ["Reading"]
     error = capsys.readouterr().err
     assert "\r" not in error
     assert [line.split(" [")[0] for line in error.splitlines()] == [
@@ -18,4 +21,7 @@ def test_a_log_file_gets_a_few_whole_lines(capsys):
 def test_a_terminal_gets_a_bar(capsys, monkeypatch):
     monkeypatch.setattr("sys.stderr.isatty", lambda: True)
     list(progress(range(3), "Adding"))
-    assert "\rAdding: 100%|" in capsys.readouterr().err
+    announce("Reading")
+    error = capsys.readouterr().err
+    assert "\rAdding: 100%|" in error
+    assert error.endswith("\nReading...\n")

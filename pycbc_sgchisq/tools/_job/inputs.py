@@ -12,6 +12,7 @@ from pycbc.vetoes.chisq import SingleDetPowerChisq
 from pycbc_sgchisq.errors import InputError, require_within
 from pycbc_sgchisq.io.noise_curves import with_clean_curve
 from pycbc_sgchisq.tools._command import check_limits, failing_to
+from pycbc_sgchisq.tools._progress import announce
 
 # Wide: they only keep a slip of the hand from a crash or from filling the memory.
 _LIMITS = {
@@ -44,6 +45,7 @@ def verify_data_options(
 
 def overwhitened_segments(opt: argparse.Namespace, data: Any) -> list[Any]:
     """Return the segments in frequency, each divided by its own PSD."""
+    announce("Making the segments and their PSDs")
     opt = copy.copy(opt)
     opt.psd_output = None  # In a job's option list, that is the job's file.
     cutoff = opt.low_frequency_cutoff

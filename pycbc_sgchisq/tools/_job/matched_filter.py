@@ -30,7 +30,8 @@ class MatchedFilter:
 
     def sigmasq(self, segment: Any) -> float:
         """Return the template's squared norm for the segment's PSD."""
-        with failing_to("normalise a template"):
+        # PyCBC divides by the whole PSD, which is 0 out of its band.
+        with failing_to("normalise a template"), np.errstate(divide="ignore"):
             sigmasq = float(self.template.sigmasq(segment.psd))
         if not 0 < sigmasq < np.inf:
             raise InputError(

@@ -14,6 +14,7 @@ import pycbc.strain
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.gwosc import describe_gwosc, read_gwosc
 from pycbc_sgchisq.tools._command import flag_of
+from pycbc_sgchisq.tools._progress import announce
 
 # What PyCBC raises on bad data or options. LAL raises RuntimeError.
 STOCK_ERRORS = (
@@ -42,6 +43,7 @@ _CAUSES = {
 def conditioned_strain(opt: argparse.Namespace, precision: str = "single") -> Any:
     """Return finite strain times DYN_RANGE_FAC, with its injections and gates."""
     names = opt.frame_files or ([opt.hdf_store] if opt.hdf_store else [])
+    announce("Reading and conditioning the strain")
     try:
         if opt.gps_end_time <= opt.gps_start_time:
             raise InputError("--gps-end-time must be after --gps-start-time")

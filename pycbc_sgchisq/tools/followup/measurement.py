@@ -13,6 +13,7 @@ from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
 from pycbc_sgchisq.tools._job.inputs import check_chisq_bins, overwhitened_segments
 from pycbc_sgchisq.tools._job.matched_filter import MatchedFilter
 from pycbc_sgchisq.tools._job.strain import conditioned_strain
+from pycbc_sgchisq.tools._progress import announce
 from pycbc_sgchisq.tools.followup.candidate import Candidate
 from pycbc_sgchisq.tools.followup.curves import Curves, curves_about, whitened_data
 from pycbc_sgchisq.tools.followup.glitch import FittedGlitch, fitted_glitch
@@ -72,6 +73,7 @@ def measure(opt: argparse.Namespace, candidate: Candidate) -> Measurement:
     segments = overwhitened_segments(opt, strain)
     veto.prepare(segments)
 
+    announce("Testing the candidate")
     matched_filter = MatchedFilter(template, opt.low_frequency_cutoff)
     peak = loudest_peak(opt, candidate, matched_filter, segments)
     if peak.snr <= (threshold := job_flags.snr_threshold(opt)):
