@@ -8,7 +8,7 @@ import pytest
 from pycbc_sgchisq import __version__
 from support.programs import CHECKOUT, run
 
-HEAVY = {"astropy", "h5py", "jinja2", "lal", "matplotlib", "pandas", "pycbc", "scipy"}
+HEAVY = {"astropy", "h5py", "jinja2", "matplotlib", "pandas", "pycbc", "scipy"}
 COMMANDS = sorted(path.name for path in (CHECKOUT / "bin").glob("pycbc_*"))
 
 
