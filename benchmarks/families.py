@@ -1,4 +1,4 @@
-"""Compare the families on real glitches, class by class, for docs/families.md.
+"""Compare the families on real glitches, class by class, for docs/learning.md.
 
 Run as: PYTHONPATH=tests python benchmarks/families.py
 """
@@ -15,13 +15,14 @@ from pycbc.types import FrequencySeries
 from pycbc.waveform import get_fd_waveform
 from scipy import signal, stats
 
-from pycbc_sgchisq import osg_chisq
+from pycbc_sgchisq import osg_chisq, osg_glitch_evidence
 from pycbc_sgchisq.core.glitches.learned import learned_ini
 from pycbc_sgchisq.core.glitches.settings import load_preset
+from pycbc_sgchisq.io.snippets import read_snippets
 from pycbc_sgchisq.tools.learn import command as learn
 from pycbc_sgchisq.tools.learn.pursuit import fit_wavelets
 from pycbc_sgchisq.tools.learn.recordings import from_snippets
-from pycbc_sgchisq.tools.study.simulate.catalogs import read_recorded
+from pycbc_sgchisq.tools.learn.shape_prior import ShapePrior
 from support.programs import data
 
 SNIPPETS, ASD = data("glitches/o3a-whitened.hdf"), data("noise/O3-L1-asd.txt")
@@ -64,67 +65,60 @@ def loudest_trigger(strain, bank):
     return max(triggers, key=lambda trigger: trigger[0])
 
 
-def families(same_class, any_class):
+def families(fits, prior, same_class, any_class):
     """Return each family's file. The learned ones have not seen the glitch on trial."""
+
+    def learned(used):
+        return learned_ini([fits[i] for i in used], (), prior.sections(np.array(used)))
+
     presets = {name: load_preset(name).to_ini() for name in ("search", "paper", "blip")}
-    section = "[learned]" + learned_ini(any_class).partition("[learned]")[2]
     return {f"`{name}`": text for name, text in presets.items()} | {
-        "`[sine-gaussian]` alone": "[sine-gaussian]",
-        "`[log-normal]` alone": "[log-normal]",
-        "Learned, same class": learned_ini(same_class),
-        "Learned, all classes": learned_ini(any_class),
-        "`search` + learned, all": presets["search"] + section,
+        "Learned, same class": learned(same_class),
+        "Learned, all classes": learned(any_class),
     }
 
 
 def main(file):
     words = f"--whitened-snippets {SNIPPETS} --asd-file {ASD} --output-file {file}"
     opt = learn.parser().parse_args([*words.split(), f"--low-frequency-cutoff={F_LOW}"])
-    rows, bank = read_recorded(SNIPPETS), list(templates())
-    fits = [fit_wavelets(recording) for recording in from_snippets(opt, Counter())]
+    rows, bank = read_snippets(SNIPPETS), list(templates())
+    recordings = list(from_snippets(opt, Counter()))
+    fitted = {i: fit_wavelets(recording) for i, recording in enumerate(recordings)}
+    numbers = [i for i, fit in fitted.items() if fit is not None]
+    fits = [fitted[i] for i in numbers]
+    prior = ShapePrior(fits, recordings[0].frequencies, recordings[0].whitening)
     results = defaultdict(lambda: defaultdict(list))
-    for row, own in zip(rows, fits, strict=True):
-        strain = coloured(row.source)
+    for number, (snippet, _, label) in enumerate(rows):
+        strain = coloured(snippet)
         snr, time, template, masses = loudest_trigger(strain, bank)
         if snr < TRIGGER_SNR:
             continue
-        others = [
-            (other.label, fit)
-            for other, fit in zip(rows, fits, strict=True)
-            if fit is not None and fit is not own
-        ]
-        same_class = [fit for label, fit in others if label == row.label]
-        for name, text in families(same_class, [fit for _, fit in others]).items():
+        others = [i for i, other in enumerate(numbers) if other != number]
+        same_class = [i for i in others if rows[numbers[i]][2] == label]
+        inputs = template, strain, PSD, F_LOW
+        preset = osg_glitch_evidence(*inputs, times=time)
+        for name, text in families(fits, prior, same_class, others).items():
             file.write_text(text)
-            chisq, dof = osg_chisq(
-                template,
-                strain,
-                PSD,
-                F_LOW,
-                times=time,
-                masses=masses,
-                family_file=file,
-            )
-            results[name][row.label].append((float(chisq), dof))
+            chisq, dof = osg_chisq(*inputs, times=time, masses=masses, family_file=file)
+            gain = osg_glitch_evidence(*inputs, times=time, family_file=file) - preset
+            results[name][label].append((float(chisq), dof, float(gain)))
     report(results)
 
 
 def report(results):
     classes = next(iter(results.values()))
     heads = [f"{label.replace('_', ' ')} ({len(v)})" for label, v in classes.items()]
-    print(
-        "| Family | dof |", " | ".join(heads), "|\n" + "|---" * (len(heads) + 2) + "|"
-    )
+    print("| Family |", " | ".join(heads), "|\n" + "|---" * (len(heads) + 1) + "|")
     for name, by_class in results.items():
         cells = []
-        for values in by_class.values():
-            chisq, dof = np.transpose(values)
+        for chisq, dof, _ in map(np.transpose, by_class.values()):
             excess = np.median((chisq - dof) / np.sqrt(2 * dof))
-            cells.append(
-                f"{excess:.0f} ({(stats.chi2.sf(chisq, dof) < P_VALUE).sum()})"
-            )
-        dof = np.median([dof for values in by_class.values() for _, dof in values])
-        print(f"| {name} | {dof:.0f} |", " | ".join(cells), "|")
+            flagged = (stats.chi2.sf(chisq, dof) < P_VALUE).sum()
+            cells.append(f"{excess:.0f} ({flagged})")
+        print(f"| {name} |", " | ".join(cells), "|")
+    gains = [np.transpose(v)[2] for v in results["Learned, same class"].values()]
+    cells = [f"{np.median(gain):+.0f} ({(gain > 0).sum()})" for gain in gains]
+    print("| Gain in ln B, same class |", " | ".join(cells), "|")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Whitened glitches in an HDF5 file, laid out as docs/study.md describes."""
+"""Whitened glitches in an HDF5 file, laid out as docs/formats.md describes."""
 
 import hashlib
 from dataclasses import dataclass, field
@@ -8,7 +8,7 @@ import h5py
 import numpy as np
 from scipy import ndimage, signal
 
-from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.errors import InputError, require_within
 
 MAX_SNIPPET_SAMPLES = 2 * 10**8
 #: Seconds of a snippet that are used on each side of its glitch, at least and at most.
@@ -55,8 +55,7 @@ def _names(file: h5py.File, key: str, count: int) -> list[str]:
 
 def _snippet(samples: np.ndarray, rate: float, offset: float) -> Snippet:
     """Flatten a snippet by its own smoothed spectrum, and cut out its middle."""
-    if not 256 <= rate <= 16384:
-        raise ValueError(f"sample_rate is {rate:g}; expected 256 to 16384")
+    require_within("sample_rate", rate, 256, 16384)
     reach = min(offset, len(samples) / rate - offset, SNIPPET_REACH[1])
     if not reach >= SNIPPET_REACH[0]:
         raise ValueError(f"expected {SNIPPET_REACH[0]:g} s on each side of the glitch")

@@ -8,7 +8,7 @@ import math
 import re
 import unicodedata
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
@@ -110,6 +110,20 @@ def parse_ini(text: str, source: str) -> dict[str, dict[str, str]]:
         name: {key: _unquote(value) for key, value in parser[name].items()}
         for name in parser.sections()
     }
+
+
+def format_ini(sections: Mapping[str, Mapping[str, str]], between: str = "") -> str:
+    """Return text that `parse_ini` reads as `sections`."""
+    return between.join(
+        f"[{name}]\n" + "".join(_key_lines(*pair) for pair in options.items())
+        for name, options in sections.items()
+    )
+
+
+def _key_lines(key: str, value: str) -> str:
+    if _without_comment(value, key) != value and not re.search("[\n'\"]", value):
+        value = f'"{value}"'
+    return f"{key} = " + value.replace("\n", "\n    ") + "\n"
 
 
 def _standard_lines(text: str, source: str) -> Iterator[str]:

@@ -22,8 +22,6 @@ def light_answer(command, option):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_help_and_version(command):
-    if command.endswith("_learn"):
-        pytest.skip("it still builds PyCBC's option groups for its help")
     assert light_answer(command, "--version") == f"pycbc-sgchisq {__version__}\n"
     text = light_answer(command, "--help")
     assert text.startswith(f"usage: {command}")

@@ -12,7 +12,7 @@ import numpy as np
 from pycbc_sgchisq.core.glitches.family import MAX_FREQUENCY, GlitchFamily, read_number
 from pycbc_sgchisq.core.glitches.log_normal import log_normal
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.text import parse_numbers
+from pycbc_sgchisq.io.text import format_ini, parse_numbers
 
 FORMAT_VERSION = 1
 MAX_LEARNED = 1000
@@ -75,23 +75,31 @@ class LearnedGlitches(GlitchFamily):
         return np.array([wavelet_sum(frequencies, rows) for rows in self.glitches])
 
 
-def learned_ini(glitches: Sequence[np.ndarray], comments: Sequence[str] = ()) -> str:
-    """Return the family file of these glitches, each an array of wavelets."""
+def learned_ini(
+    glitches: Sequence[np.ndarray],
+    comments: Sequence[str] = (),
+    sections: Mapping[str, Mapping[str, str]] | None = None,
+) -> str:
+    """Return the family file of these glitches, each an array of wavelets.
+
+    `sections` adds others, and keys to ``[learned]``. That comes last, so that its
+    checksum shows a truncation.
+    """
     rows = [
         f"{number} {time:.6f} {f0:.5g} {gbw:.5g} {amplitude:.4g} {phase:.3f}"
         for number, wavelets in enumerate(glitches, 1)
         for time, f0, gbw, amplitude, phase in wavelets
     ]
+    sections = dict(sections or {"basis": {"version": "1"}})
+    sections["learned"] = {
+        **sections.pop("learned", {}),
+        "version": str(FORMAT_VERSION),
+        "count": str(len(glitches)),
+        "checksum": _checksum(_parse_table(rows)),
+    }
     lines = [
         *("# " + " ".join(comment.split()) for comment in comments),
-        "[basis]",
-        "version = 1",
-        "",
-        "[learned]",
-        f"version = {FORMAT_VERSION}",
-        f"count = {len(glitches)}",
-        f"checksum = {_checksum(_parse_table(rows))}",
-        f"# glitch {' '.join(COLUMNS)}",
+        format_ini(sections, between="\n") + f"# glitch {' '.join(COLUMNS)}",
         "wavelets =",
         *(f"    {row}" for row in rows),
     ]

@@ -23,7 +23,7 @@ from pycbc_sgchisq.core.glitches.log_normal import LogNormalBlips
 from pycbc_sgchisq.core.glitches.mixture import Mixture
 from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.text import parse_ini, read_text
+from pycbc_sgchisq.io.text import format_ini, parse_ini, read_text
 
 # Version 2 adds the keys of the prior.
 FORMAT_VERSION = 2
@@ -106,14 +106,17 @@ class Settings:
 
     def to_ini(self, brief: bool = False) -> str:
         """Return a family file with every key. `brief` shortens tables to a digest."""
-        lines = []
-        for section, options in self.sections.items():
-            lines.append(f"[{section}]")
-            for key, value in options.items():
-                if brief and len(value) > 200:
-                    value = f"sha256:{hashlib.sha256(value.encode()).hexdigest()}"
-                lines.append(f"{key} = " + value.replace("\n", "\n    "))
-        return "\n".join(lines) + "\n"
+        return format_ini(
+            {
+                name: {k: _brief(v) if brief else v for k, v in options.items()}
+                for name, options in self.sections.items()
+            }
+        )
+
+
+def _brief(value: str) -> str:
+    digest = hashlib.sha256(value.encode()).hexdigest()
+    return f"sha256:{digest}" if len(value) > 200 else value
 
 
 def load_preset(name: str) -> Settings:

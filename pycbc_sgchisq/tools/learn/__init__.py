@@ -1,4 +1,5 @@
-"""A glitch family from a user's own glitches.
+"""A glitch family, and a prior over shapes, from a user's own glitches.
 
-lists → recordings (whitened data) → pursuit (wavelets) → validation (held-out power)
+lists → stretches (strain) → recordings (whitened) → pursuit (wavelets) → shape_prior
+and validation (held-out power) → family_file
 """

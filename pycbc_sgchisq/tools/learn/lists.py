@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.errors import InputError, require_within
 from pycbc_sgchisq.io.table import Rows, fold, read_table
 from pycbc_sgchisq.io.text import numbered_lines, parse_numbers, read_text, report_title
 
@@ -110,8 +110,7 @@ def _tabled(rows: Rows) -> list[Entry]:
         if confidence:
             name = f"{where}, confidence"
             (share,) = parse_numbers(confidence.replace(",", "."), name, count=1)
-            if not 0 <= share <= 1:
-                raise InputError(f"{name}: expected 0 to 1, found {confidence}")
+            require_within(name, share, 0, 1)
         entries.append(Entry(_time(cells, where), label, detector, share))
     return entries
 

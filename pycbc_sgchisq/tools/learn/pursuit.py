@@ -5,6 +5,7 @@ the noise colouring without noisy data ever being multiplied by the amplitude sp
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import fft, optimize
@@ -45,6 +46,11 @@ class Recording:
     #: 1/√PSD on any scale: what the strain was multiplied by.
     whitening: np.ndarray
 
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """The lowest and highest frequency with noise, and so with signal."""
+        return self.frequencies[self.whitening > 0][[0, -1]]
+
 
 def band_frequencies(f_low: float, f_high: float) -> np.ndarray:
     """Return the frequencies of a recording."""
@@ -77,12 +83,12 @@ def fit_wavelets(recording: Recording) -> np.ndarray | None:
 
 
 def _f0_limits(recording: Recording) -> tuple[float, float]:
-    return max(recording.frequencies[0] / 2, 1), recording.frequencies[-1] / _HEADROOM
+    return max(recording.edges[0] / 2, 1), recording.edges[1] / _HEADROOM
 
 
 def _allowed(f0: np.ndarray, gbw: np.ndarray, recording: Recording) -> np.ndarray:
     low, high = _f0_limits(recording)
-    edge = np.log(np.maximum(recording.frequencies[0] / f0, 1))
+    edge = np.log(np.maximum(recording.edges[0] / f0, 1))
     return (
         (low <= f0)
         & (f0 <= high)

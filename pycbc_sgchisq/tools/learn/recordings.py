@@ -3,9 +3,9 @@
 import argparse
 import copy
 import logging
-import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -15,9 +15,14 @@ import pycbc.psd
 import pycbc.strain
 from scipy import fft, signal, stats
 
+from pycbc_sgchisq.core.glitches.family import MAX_FREQUENCY
 from pycbc_sgchisq.core.glitches.learned import MAX_LEARNED
+from pycbc_sgchisq.core.subspace.stop_bands import find_stop_bands
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.noise_curves import with_clean_curve
 from pycbc_sgchisq.io.snippets import read_snippets
+from pycbc_sgchisq.tools._command import check_limits, failing_to
+from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.learn.lists import choose_times, read_list, with_labels
 from pycbc_sgchisq.tools.learn.pursuit import (
     DURATION,
@@ -25,15 +30,34 @@ from pycbc_sgchisq.tools.learn.pursuit import (
     Recording,
     band_frequencies,
 )
+from pycbc_sgchisq.tools.learn.stretches import MARGIN, SPOILED, STRETCH, StrainReader
 
 logger = logging.getLogger(__name__)
 
-# Seconds of strain that are read at a time, and that whitening spoils at each end.
-_STRETCH = 64
-_SPOILED = 2
-_MARGIN = _SPOILED + DURATION / 2
+_LIMITS = {
+    "low_frequency_cutoff": (5, 500),
+    "high_frequency_cutoff": (10, MAX_FREQUENCY),
+    "min_confidence": (0, 1),
+    "sample_rate": (64, 2**16),
+    "pad_data": (0, 2**10),
+}
+# With fewer PSD segments in a stretch, the glitch would be in their median.
+_LEAST_PSD_SEGMENTS = 6
+# A filter's skirt reaches this factor beyond its stop band.
+_SKIRT = 1.15
 
 Item = TypeVar("Item")
+
+
+def verify_options(opt: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
+    """Make our checks and PyCBC's, before any strain is read."""
+    check_limits(opt, _LIMITS)
+    with failing_to("use these options"):
+        pycbc.psd.verify_psd_options(opt, parser)
+        if opt.glitch_times:
+            # The GPS span is optional here, since each glitch brings its own.
+            spanned = vars(opt) | {"gps_start_time": 1, "gps_end_time": 1}
+            pycbc.strain.verify_strain_options(argparse.Namespace(**spanned), parser)
 
 
 def from_snippets(opt: argparse.Namespace, left_out: Counter) -> Iterator[Recording]:
@@ -48,8 +72,9 @@ def from_snippets(opt: argparse.Namespace, left_out: Counter) -> Iterator[Record
     rate = distinct[0].sample_rate
     frequencies = _band(opt, rate)
     # Finer than a recording, so that any --psd-inverse-length of a search fits.
-    whitening = _whitening(opt, int(_STRETCH * rate) // 2 + 1, 1 / _STRETCH, None)
-    whitening = whitening[np.rint(frequencies * _STRETCH).astype(int)]
+    with _clean_options(opt, frequencies, rate) as clean:
+        whitening = _whitening(clean, int(STRETCH * rate), rate, frequencies, None)
+    whitening = whitening[np.rint(frequencies * STRETCH).astype(int)]
     for snippet in _thinned(distinct, left_out):
         middle = len(snippet.samples) // 2
         spectrum = _spectrum(snippet.samples, rate, middle, frequencies)
@@ -58,30 +83,36 @@ def from_snippets(opt: argparse.Namespace, left_out: Counter) -> Iterator[Record
 
 def from_strain(opt: argparse.Namespace, left_out: Counter) -> Iterator[Recording]:
     """Yield the glitches of ``--glitch-times``, and count those left out."""
-    frequencies = _band(opt, opt.sample_rate)
-    stretch = None
-    for time in _thinned(_usable_times(opt, left_out), left_out):
-        if stretch is None or time > stretch.end - _MARGIN:
-            try:
-                strain = _read_around(opt, time)
-            except (RuntimeError, ValueError, IndexError, KeyError, OSError) as error:
-                logger.warning("Cannot read strain around GPS %.2f: %s", time, error)
-                left_out["with no readable strain"] += 1
-                continue
-            stretch = _Stretch(opt, strain, frequencies)
-        yield stretch.recording(time)
+    frequencies, reader = _band(opt, opt.sample_rate), StrainReader(opt)
+    times = _usable_times(opt, reader, left_out)
+    if opt.gating_file or opt.autogating_threshold:
+        logger.warning("Gating is on: of a gated glitch, what is left will be learned")
+    stretch, failures = None, []
+    with _clean_options(opt, frequencies, opt.sample_rate) as clean:
+        for time in _thinned(times, left_out):
+            if stretch is None or time > stretch.end - MARGIN:
+                try:
+                    strain = reader.around(time)
+                except InputError as error:
+                    logger.info("No strain around GPS %.2f: %s", time, error)
+                    failures.append(error)
+                    continue
+                stretch = _Stretch(clean, strain, frequencies)
+            yield stretch.recording(time)
+    if failures:
+        left_out[f"with no readable strain (first: {failures[0]})"] += len(failures)
 
 
-def _usable_times(opt: argparse.Namespace, left_out: Counter) -> list[float]:
-    detector = opt.channel_name.partition(":")[0]
-    listed = choose_times(
-        read_list(opt.glitch_times), detector, opt.labels, opt.min_confidence, left_out
-    )
-    start, end = _limits(opt)
+def _usable_times(
+    opt: argparse.Namespace, reader: StrainReader, left_out: Counter
+) -> list[float]:
+    entries = read_list(opt.glitch_times)
     times: list[float] = []
-    for time in listed:
-        if not start + _MARGIN <= time <= end - _MARGIN:
-            left_out[f"outside the GPS span or within {_MARGIN:g} s of its ends"] += 1
+    for time in choose_times(
+        entries, reader.detector, opt.labels, opt.min_confidence, left_out
+    ):
+        if not reader.start + MARGIN <= time <= reader.end - MARGIN:
+            left_out[f"outside the GPS span or within {MARGIN} s of its ends"] += 1
         elif times and time - times[-1] <= REACH:
             # One glitch listed twice would be held out from itself.
             left_out[f"within {REACH:g} s of another"] += 1
@@ -90,15 +121,12 @@ def _usable_times(opt: argparse.Namespace, left_out: Counter) -> list[float]:
     return times
 
 
-def _limits(opt: argparse.Namespace) -> tuple[float, float]:
-    start, end = opt.gps_start_time, opt.gps_end_time
-    return -math.inf if start is None else start, math.inf if end is None else end
-
-
-def _thinned(items: Sequence[Item], left_out: Counter) -> list[Item]:
+def _thinned(items: Sequence[Item], left_out: Counter) -> Iterable[Item]:
+    """Return at most `MAX_LEARNED` of the items, with a progress bar."""
     count = min(len(items), MAX_LEARNED)
     left_out[f"beyond the limit of {MAX_LEARNED}"] += len(items) - count
-    return [items[i * len(items) // count] for i in range(count)]
+    kept = [items[i * len(items) // count] for i in range(count)]
+    return progress(kept, "Fitting", unit="glitches") if kept else []
 
 
 def _band(opt: argparse.Namespace, rate: float) -> np.ndarray:
@@ -111,18 +139,10 @@ def _band(opt: argparse.Namespace, rate: float) -> np.ndarray:
     return band_frequencies(low, high)
 
 
-def _read_around(opt: argparse.Namespace, time: float) -> Any:
-    first, last = _limits(opt)
-    start = max(first, min(int(time) - _STRETCH // 2, last - _STRETCH))
-    part = copy.copy(opt)
-    part.gps_start_time, part.gps_end_time = (
-        int(start),
-        int(min(start + _STRETCH, last)),
-    )
-    strain = pycbc.strain.from_cli(part, pycbc.DYN_RANGE_FAC, precision="double")
-    if not np.isfinite(strain.numpy()).all():
-        raise ValueError("it holds NaN or infinity")
-    return strain
+def _clean_options(
+    opt: argparse.Namespace, frequencies: np.ndarray, rate: float
+) -> AbstractContextManager[argparse.Namespace]:
+    return with_clean_curve(opt, opt.low_frequency_cutoff, rate / 2, frequencies[-1])
 
 
 class _Stretch:
@@ -132,10 +152,10 @@ class _Stretch:
         self.start, self.end = float(strain.start_time), float(strain.end_time)
         self.rate, self.frequencies = float(strain.sample_rate), frequencies
         count, delta_f = len(strain), float(strain.delta_f)
-        whitening = _whitening(opt, count // 2 + 1, delta_f, strain)
+        whitening = _whitening(opt, count, self.rate, frequencies, strain)
         grid = np.arange(len(whitening)) * delta_f
         whitening[(grid < frequencies[0]) | (grid > frequencies[-1])] = 0
-        tapered = strain.numpy() * signal.windows.tukey(count, _SPOILED * delta_f)
+        tapered = strain.numpy() * signal.windows.tukey(count, SPOILED * delta_f)
         white = fft.irfft(fft.rfft(tapered) * whitening, count) * np.sqrt(2 / self.rate)
         # If the PSD is too low, noise must not pass for wavelets.
         expected = np.sqrt(np.mean(whitening > 0))
@@ -150,24 +170,60 @@ class _Stretch:
 
 
 def _whitening(
-    opt: argparse.Namespace, bins: int, delta_f: float, strain: Any
+    opt: argparse.Namespace, count: int, rate: float, band: np.ndarray, strain: Any
 ) -> np.ndarray:
-    """Return 1/√PSD, with 0 where the PSD is not usable."""
-    settings = copy.copy(opt)
-    settings.psd_num_segments = None  # A search's count is for far longer data.
-    low = opt.low_frequency_cutoff
-    try:
-        psd = pycbc.psd.from_cli(
-            settings, bins, delta_f, low, strain, pycbc.DYN_RANGE_FAC
-        ).numpy()
-    except (ValueError, RuntimeError, IndexError) as error:
-        raise InputError(f"cannot make the PSD: {error}") from None
-    whitening = np.where(psd > 0, psd.astype(float), np.inf) ** -0.5
-    if not whitening[int(low / delta_f) : int(2 * low / delta_f)].any():
+    """Return 1/√PSD for `count` samples, with 0 where there is no noise."""
+    low, delta_f = opt.low_frequency_cutoff, rate / count
+    opt = _for_short_data(opt, count / rate)
+    # Truncation would smear a stop band, so that is looked for without it.
+    untruncated = argparse.Namespace(**vars(opt) | {"psd_inverse_length": None})
+    psd = _psd(untruncated, count, delta_f, strain)
+    bins = slice(int(low / delta_f), int(band[-1] / delta_f) + 2)
+    filtered = _filtered_bins(opt, psd, delta_f, bins)
+    if opt.psd_inverse_length and not filtered.any():
+        psd = _psd(opt, count, delta_f, strain)
+    psd[filtered] = np.inf
+    if np.isfinite(psd[bins]).sum() * delta_f < low / 2:
         raise InputError(
-            f"the PSD has no positive value from {low:g} to {2 * low:g} Hz"
+            f"the PSD has next to no noise from {low:g} to {band[-1]:g} Hz"
         )
-    return whitening
+    return psd**-0.5
+
+
+def _psd(opt: argparse.Namespace, count: int, step: float, strain: Any) -> np.ndarray:
+    low, scale = opt.low_frequency_cutoff, pycbc.DYN_RANGE_FAC
+    with failing_to("make the PSD"), np.errstate(divide="ignore", invalid="ignore"):
+        psd = pycbc.psd.from_cli(opt, count // 2 + 1, step, low, strain, scale).numpy()
+    return np.where(psd > 0, psd.astype(float), np.inf)
+
+
+def _filtered_bins(
+    opt: argparse.Namespace, psd: np.ndarray, delta_f: float, bins: slice
+) -> np.ndarray:
+    """Return where a filter has weakened the glitches, but not our wavelets."""
+    f = np.arange(len(psd)) * delta_f
+    low, high = opt.strain_high_pass or 0, opt.strain_low_pass or np.inf
+    filtered = np.zeros(len(psd), dtype=bool)
+    for run in find_stop_bands(psd, delta_f, bins):
+        filtered[run] = True
+        if run.start <= bins.start:
+            low = max(low, run.stop * delta_f * _SKIRT)
+        elif run.stop >= bins.stop:
+            high = min(high, run.start * delta_f / _SKIRT)
+    filtered[bins] |= ((f + delta_f <= low) | (f > high))[bins]
+    return filtered
+
+
+def _for_short_data(opt: argparse.Namespace, duration: float) -> argparse.Namespace:
+    """Return the PSD options for one stretch: a job's are for far longer data."""
+    short = copy.copy(opt)
+    short.psd_num_segments = short.psd_output = None
+    longest = 2 ** np.floor(np.log2(duration / _LEAST_PSD_SEGMENTS))
+    if opt.psd_estimation and opt.psd_segment_length > longest:
+        short.psd_segment_length, short.psd_segment_stride = longest, longest / 2
+    if opt.psd_inverse_length:
+        short.psd_inverse_length = min(opt.psd_inverse_length, duration / 2)
+    return short
 
 
 def _spectrum(

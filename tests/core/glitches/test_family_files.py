@@ -3,7 +3,8 @@ import re
 import numpy as np
 import pytest
 
-from pycbc_sgchisq.core.glitches.learned import LearnedGlitches, learned_ini
+from pycbc_sgchisq.core.glitches import prior_keys
+from pycbc_sgchisq.core.glitches.learned import learned_ini
 from pycbc_sgchisq.core.glitches.log_normal import LogNormalBlips
 from pycbc_sgchisq.core.glitches.settings import (
     BASIS_DEFAULTS,
@@ -52,6 +53,7 @@ def load(tmp_path, content):
 def test_files_as_people_save_them(tmp_path, text, way):
     found, clean = load(tmp_path, SAVED[way](text)), parse_settings(text, "clean")
     assert found.svd_fraction == clean.svd_fraction
+    np.testing.assert_array_equal(found.evidence.weights, clean.evidence.weights)
     np.testing.assert_array_equal(found.glitches.weights, clean.glitches.weights)
     np.testing.assert_array_equal(
         found.glitches.spectra(256, 512, 20), clean.glitches.spectra(256, 512, 20)
@@ -174,12 +176,11 @@ def test_a_truncated_file_stops_the_job_before_strain_is_read(tmp_path):
         ("basis", BASIS_DEFAULTS),
         ("sine-gaussian", SineGaussians.defaults),
         ("log-normal", LogNormalBlips.defaults),
-        ("learned", LearnedGlitches.defaults),
+        ("evidence", prior_keys.DEFAULTS),
     ],
 )
 def test_manual_lists_every_key_with_its_default(section, defaults):
     page = (CHECKOUT / "docs/families.md").read_text()
     table = page.partition(f"### `[{section}]`")[2].partition("\n#")[0]
     listed = dict(re.findall(r"(?m)^\| `([\w-]+)` \| ([^|]*) \|", table))
-    assert listed.keys() == defaults.keys()
-    assert all(listed[key] == value for key, value in defaults.items() if value)
+    assert listed == defaults

@@ -16,13 +16,13 @@ FILES = {
 def test_manuals_package_installs_and_runs_in_pycbc_inspiral(tmp_path):
     (tmp_path / "ringing").mkdir()
     for name, language in FILES.items():
-        (tmp_path / name).write_text(block("families.md", f"`{name}`", language))
+        (tmp_path / name).write_text(block("family-plugins.md", f"`{name}`", language))
     bank = write_bank(tmp_path / "bank.hdf", [(30, 30)])
     strain = write_strain(tmp_path / "strain.hdf", 64, [(START + 30, 83, 0.02, 40)])
     options = shlex.join(as_arguments(strain | search_options(bank)))
     # Into a folder of our own, with no index.
     flags = "--no-index --no-deps --no-build-isolation --no-cache-dir --target site"
-    script = block("families.md", "Install and run").replace(
+    script = block("family-plugins.md", "Install and run").replace(
         "install", f"install {flags}"
     )
     run_shell(f"export PYTHONPATH=$PWD/site\noptions=({options})\n{script}", tmp_path)

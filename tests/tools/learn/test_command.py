@@ -7,20 +7,22 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from pycbc_sgchisq import __version__
+from pycbc_sgchisq import __version__, osg_chisq, osg_glitch_evidence
 from pycbc_sgchisq.core.glitches.learned import learned_ini, wavelet_sum
-from pycbc_sgchisq.core.glitches.settings import load_family_file
+from pycbc_sgchisq.core.glitches.settings import load_family_file, load_preset
 from pycbc_sgchisq.tools.learn import command as learn
 from pycbc_sgchisq.tools.learn.pursuit import Recording, band_frequencies, fit_wavelets
 from pycbc_sgchisq.tools.learn.validation import cross_validate
 from support.doc_blocks import block, run_shell
 from support.glitch_data import (
+    RATE,
     START,
     coloured_psd,
     ringing,
     search_options,
     write_strain,
 )
+from support.gwosc_files import write_gwosc
 from support.programs import as_arguments, data, inspiral, run, write_bank
 
 F = band_frequencies(20, 480)
@@ -68,8 +70,11 @@ def learned(tmp_path_factory):
     ]
     header = "event_time,ifo,ml_label,ml_confidence\n"
     (folder / "gravity-spy.csv").write_text(header + "\n".join(rows))
-    script = block("families.md", "From strain").rstrip() + " >out 2>err"
-    run_shell(f"options=({shlex.join(as_arguments(options))})\n{script}", folder)
+    # A job's whole list, whose outputs must not be touched.
+    job = options | search_options("bank.hdf") | {"osg-chisq": True}
+    job |= {"output": "job.hdf", "psd-output": "job.txt", "psd-num-segments": 251}
+    script = block("learning.md", "From strain").rstrip() + " >out 2>err"
+    run_shell(f"options=({shlex.join(as_arguments(job))})\n{script}", folder)
     return SimpleNamespace(
         folder=folder,
         file=folder / "learned.ini",
@@ -93,6 +98,43 @@ def test_every_listed_glitch_is_accounted_for(learned):
         assert f"Left out: 1 {why}" in learned.out
 
 
+def test_it_shows_progress_and_writes_none_of_the_jobs_files(learned):
+    assert "Fitting: 23/23 glitches" in learned.err
+    assert not list(learned.folder.glob("job.*"))
+
+
+def evidence(glitches, **family):
+    """Return ln B of glitches at SNR 8, in the same Gaussian noise every time."""
+    f, rng = np.arange(64 * 512 + 1) / 64, np.random.default_rng(8)
+    psd, times = coloured_psd(f), np.linspace(4, 60, len(glitches))
+    strain = np.sqrt(16 * psd) * ([1, 1j] @ rng.normal(size=(2, len(f))))
+    for time, glitch in zip(times, glitches, strict=True):
+        shape = glitch(np.maximum(f, 1)) * (f > 20) * np.exp(-2j * np.pi * f * time)
+        strain += 8 * shape / np.sqrt(np.sum(abs(shape) ** 2 / psd) / 16)
+    inputs = np.exp(-f / 100), strain, psd, 20
+    return osg_glitch_evidence(*inputs, times=times, delta_f=1 / 64, **family)
+
+
+def test_the_learned_prior_raises_the_evidence_of_new_glitches_of_the_kind(
+    learned, tmp_path
+):
+    new = [
+        lambda f, glitch=glitch: ringing(f, *glitch[1:3])
+        for glitch in random_glitches(np.random.default_rng(7), range(28))
+    ]
+    gains = evidence(new, family_file=learned.file) - evidence(new)
+    assert np.median(gains) > 2
+    reported = float(re.search(r"SNR 8 is (\S+) from", learned.out)[1])
+    assert 0.6 < gains.mean() / reported < 1.1  # The report leaves out the noise.
+
+    # The same glitches with no learned prior, as release 0.1.0 wrote them.
+    (tmp_path / "bare.ini").write_text(f"[learned]\nfile = {learned.file}")
+    tomtes = [lambda f: np.exp(-2 * np.log(f / 25) ** 2)] * 28
+    kept = evidence(tomtes, family_file=learned.file)
+    assert np.median(kept - evidence(tomtes)) > np.log(0.1) - 1
+    assert np.median(kept - evidence(tomtes, family_file=tmp_path / "bare.ini")) > 1
+
+
 def test_enough_alike_glitches_generalise_with_no_warning(learned):
     shares = [int(x) for x in re.findall(r"(\d+)% of held-out", learned.out)]
     assert len(shares) == 3
@@ -102,7 +144,7 @@ def test_enough_alike_glitches_generalise_with_no_warning(learned):
 
 def test_file_is_small_and_records_its_origin(learned):
     text = learned.file.read_text()
-    assert len(text) < 500 * len(learned.glitches)
+    assert len(text) < 10_000 + 500 * len(learned.glitches)
     assert __version__ in text
     assert "--labels Blip Tomte" in text
 
@@ -203,12 +245,92 @@ def test_learned_family_catches_new_glitches_with_and_without_a_cache(
 def test_manuals_snippets_warn_and_mix(tmp_path):
     for name in "glitches/o3a-whitened.hdf", "noise/O3-L1-asd.txt":
         (tmp_path / data(name).name).symlink_to(data(name))
-    script = block("families.md", "From whitened snippets").rstrip()
-    run_shell(script + " >out 2>err", tmp_path)
+    script = block("learning.md", "From whitened snippets").rstrip()
+    run_shell(f"{script} >out 2>err\n{block('learning.md', 'Mixing')}", tmp_path)
     assert "Glitches learned: 12" in (tmp_path / "out").read_text()
     assert "Too few glitches: 12 is under 20" in (tmp_path / "err").read_text()
-    (tmp_path / "mix.ini").write_text(block("families.md", "Mixing", "ini"))
-    assert len(load_family_file(tmp_path / "mix.ini").glitches.families) == 3
+    mixed = load_family_file(tmp_path / "mix.ini").sections
+    assert mixed.pop("learned")["count"] == "12"
+    assert mixed == load_preset("search").sections
+
+
+def learn_few(learned, folder, changes):
+    """Learn the first three glitches in this process, and return the file."""
+    np.savetxt(folder / "times.txt", [glitch[0] for glitch in learned.glitches[:3]])
+    options = {
+        "glitch-times": folder / "times.txt",
+        "low-frequency-cutoff": 20,
+        "output-file": folder / "few.ini",
+    }
+    learn.main(as_arguments(learned.options | options | changes))
+    return folder / "few.ini"
+
+
+def samples_of(learned):
+    with h5py.File(learned.options["hdf-store"]) as file:
+        return file["H1:STRAIN/0"][: 72 * RATE]
+
+
+def assert_same_glitches(path, learned):
+    pairs = zip(plain_spectra(path), plain_spectra(learned.file)[:3], strict=True)
+    assert min(match(a * WHITENING, b * WHITENING) for a, b in pairs) > 0.95
+
+
+def test_gwosc_files_with_a_gap_and_a_production_jobs_psd(learned, tmp_path):
+    samples = samples_of(learned)
+    samples[44 * RATE : 50 * RATE] = np.nan
+    for start, stop in (0, 20), (20, 60):
+        part = samples[start * RATE : stop * RATE]
+        write_gwosc(tmp_path / f"H-{start}.hdf5", part, START + start, RATE)
+    changes = dict.fromkeys(["hdf-store", "gps-start-time", "gps-end-time"])
+    changes |= {"psd-segment-length": 16, "psd-segment-stride": 8}
+    changes |= {"frame-files": tmp_path / "H-*.hdf5", "prior-only": True}
+    path = learn_few(learned, tmp_path, changes | {"psd-inverse-length": 16})
+    assert_same_glitches(path, learned)
+
+    inputs = np.exp(-np.arange(2049) / 400), np.ones(2049), np.ones(2049), 20
+    common = {"times": 2, "delta_f": 0.25}
+    assert osg_chisq(*inputs, family_file=path, **common) == osg_chisq(
+        *inputs, **common
+    )
+
+
+def test_a_csv_curve_that_covers_only_the_band(learned, tmp_path):
+    f = np.arange(10, 490, 0.125)
+    rows = np.c_[f, np.sqrt(coloured_psd(f))]
+    np.savetxt(tmp_path / "asd.csv", rows, delimiter=",", header="f,asd", comments="")
+    changes = {"psd-estimation": None, "prior-only": True}
+    path = learn_few(learned, tmp_path, changes | {"asd-file": tmp_path / "asd.csv"})
+    assert_same_glitches(path, learned)
+    with pytest.raises(SystemExit, match=r"asd\.csv .* give it as asd-file"):
+        learn_few(learned, tmp_path, changes | {"psd-file": tmp_path / "asd.csv"})
+
+
+def test_a_cutoff_below_the_noise_gives_the_shares_of_the_true_band(
+    learned, tmp_path, capsys, caplog
+):
+    spectrum = np.fft.rfft(samples_of(learned))
+    spectrum[: 12 * 72] = 0
+    path = write_gwosc(tmp_path / "H.hdf5", np.fft.irfft(spectrum), START, RATE)
+    shares = []
+    for cutoff in 14, 10:
+        changes = {"hdf-store": path, "strain-high-pass": 5, "psd-inverse-length": None}
+        caplog.clear()
+        learn_few(learned, tmp_path, changes | {"low-frequency-cutoff": cutoff})
+        shares.append(list(map(int, re.findall(r"(\d+)%", capsys.readouterr().out))))
+        assert ("fitted from 14 to 480 Hz" in caplog.text) == (cutoff == 10)
+    assert len(shares[0]) == 9
+    np.testing.assert_allclose(*shares, atol=5)
+
+
+def test_no_share_is_impossible_beside_a_narrow_dip_of_the_psd():
+    f = band_frequencies(10, 480)
+    whitening = coloured_psd(f) ** -0.5
+    whitening[f == 10.5] = 8 * whitening.max()
+    glitches = [np.array([[0, f0, 300, 1, 0], [0.8, 14, 300, 1, 1]]) for f0 in (12, 15)]
+    rows = cross_validate(glitches, f, whitening)
+    assert rows
+    assert all(0 <= x <= 1.0001 for r in rows for x in (r.held_out, r.learned_from))
 
 
 def test_snippets_lose_the_colouring_of_the_given_psd(tmp_path):
@@ -266,7 +388,16 @@ def test_plain_times_need_no_span_and_skip_absent_data(learned, tmp_path, capsys
         ({"low-frequency-cutoff": "nan"}, "--low-frequency-cutoff: expected"),
         ({"glitch-times": "absent.txt"}, "cannot read glitch list absent.txt"),
         ({"output-file": "gravity-spy.csv"}, "would replace an input"),
-        ({"channel-name": "H1:WRONG"}, "no glitch to learn from.*no readable strain"),
+        (
+            {"channel-name": "H1:WRONG"},
+            "no glitch to learn .*no readable strain.*WRONG",
+        ),
+        ({"hdf-store": "absent.hdf"}, "absent.hdf: no such file"),
+        ({"bank-file": "learned.ini"}, "would replace an input"),
+        ({"gps-end-time": START}, "must be after --gps-start-time"),
+        ({"sample-rate": 0}, "--sample-rate: expected"),
+        ({"psd-segment-stride": 0}, "cannot make the PSD|use these options"),
+        ({"strain-high-pass": 475}, "next to no noise"),
     ],
 )
 def test_bad_input_is_one_line_and_loses_nothing(learned, monkeypatch, change, message):
