@@ -24,6 +24,19 @@ _DEFAULTS = {
     "sample_rate": 2048,
 }
 
+# What some of PyCBC's errors mean, by a piece of their text.
+_CAUSES = {
+    "Accessing a group": "it holds groups, not the columns of a bank",
+    "min() arg is an empty": "it holds no template",
+    "Invalid low-frequency cutoff": "--enable-bank-start-frequency needs an f_lower "
+    "above 0 for every template",
+    "'NoneType' object is not subscriptable": "it lacks a column that --approximant "
+    "names, or the f_lower of --enable-bank-start-frequency",
+    "Approximant  not available": "no condition of --approximant holds for it",
+    "f_lower is < than the minimum": "its compressed waveform starts too high; give "
+    "--enable-bank-start-frequency or a higher --low-frequency-cutoff",
+}
+
 
 def open_bank(options: argparse.Namespace | None = None, **changes: Any) -> Any:
     """Return the FilterBank of a job with these options, before any thinning.
@@ -57,9 +70,7 @@ def open_bank(options: argparse.Namespace | None = None, **changes: Any) -> Any:
             ),
         )
     except Exception as error:  # PyCBC's readers raise all kinds.
-        cause = str(error)
-        if own_starts and ("f_lower" in cause or "low-frequency cutoff" in cause):
-            cause = "--enable-bank-start-frequency needs every template's f_lower"
+        cause = _in_plain_words(error)
         raise InputError(f"cannot read --bank-file {opt.bank_file}: {cause}") from None
     if "approximant" not in bank.table.fieldnames:
         raise InputError(
@@ -76,8 +87,13 @@ def generate_template(bank: Any, row: int) -> Any:
         params = bank.table[int(row)]
         raise InputError(
             f"cannot generate the {bank.approximant(int(row))} template of "
-            f"{params.mass1:g} + {params.mass2:g} M☉: {error}"
+            f"{params.mass1:g} + {params.mass2:g} M☉: {_in_plain_words(error)}"
         ) from None
+
+
+def _in_plain_words(error: Exception) -> str:
+    text = str(error)
+    return next((cause for piece, cause in _CAUSES.items() if piece in text), text)
 
 
 def any_template() -> Any:

@@ -7,7 +7,9 @@ import re
 from importlib.metadata import entry_points
 from typing import Any
 
+import lalsimulation
 import numpy as np
+from pycbc.waveform import fd_approximants, filter_approximants
 from pycbc.waveform.waveform import default_args
 
 from pycbc_sgchisq.core.cache import anchors
@@ -51,12 +53,14 @@ def serving_anchors(cache: Header, table: Any, opt: argparse.Namespace) -> np.nd
 
 
 def warn_if_outdated(cache: Header, table: Any) -> None:
-    """Say if a cache of format 1 serves templates that it cannot tell apart."""
-    if cache.version == 1 and (count := np.count_nonzero(~_is_plain(table))):
+    """Say if a cache of format 1 serves templates that it does not suit."""
+    if cache.version > 1:
+        return
+    if count := np.count_nonzero(~_is_plain(table) | made_in_time(table)):
         logger.warning(
-            "The cache %s is of format 1, whose anchors go by masses and aligned "
-            "spins alone. %d templates have further parameters and may lose much "
-            "power against glitches: build the cache again",
+            "The cache %s is of format 1, which suits aligned, dominant-mode "
+            "templates in the frequency domain. %d templates are not such, and may "
+            "lose much power against glitches: build the cache again",
             cache.path,
             count,
         )
@@ -97,6 +101,19 @@ def further_parameters(table: Any) -> dict[str, np.ndarray]:
     for name in found.keys() & _ORIENTATION:
         found[name] &= ~inert
     return {name: differs for name, differs in found.items() if differs.any()}
+
+
+def made_in_time(table: Any) -> np.ndarray:
+    """Return which templates' models are made in the time domain."""
+
+    def in_frequency(name: str) -> bool:
+        # PyCBC also lists as such the models of LALSuite that it transforms itself.
+        if isinstance(number := getattr(lalsimulation, name, None), int):
+            return bool(lalsimulation.SimInspiralImplementedFDApproximants(number))
+        return name in fd_approximants() + filter_approximants()
+
+    names = anchors.approximants(table)
+    return ~np.isin(names, [name for name in np.unique(names) if in_frequency(name)])
 
 
 def start_frequencies(table: Any, opt: argparse.Namespace) -> np.ndarray:

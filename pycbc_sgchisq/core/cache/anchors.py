@@ -11,6 +11,8 @@ from pycbc_sgchisq.errors import InputError
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
 #: The frequencies between which a template is filtered, in tables that know them.
 BAND = ("f_start", "f_end")
+#: The column of `coordinates` that holds the band's start.
+START_AXIS = 3
 MAX_ANCHORS = 20_000
 
 # The change in ln(chirp mass), ln(total mass) and effective spin that counts as a

@@ -36,7 +36,9 @@ _INDEX_1 = np.dtype(
     + [(name, "<f8", TRACK_POINTS) for name in _TRACK]
 )
 _INDEX = np.dtype(
-    _INDEX_1.descr + [(name, "<f8") for name in BAND] + [("shared", "u1")]
+    _INDEX_1.descr
+    + [(name, "<f8") for name in (*BAND, "smoothing")]
+    + [("shared", "u1")]
 )
 
 
@@ -83,7 +85,7 @@ def write_cache(
     index["offset"] = np.cumsum([0] + [block.size for block in blocks[:-1]])
     index["start"] = [anchor.basis.start for anchor in anchors]
     index["crc32"] = [zlib.crc32(block.tobytes()) for block in blocks]
-    for name in _TRACK:
+    for name in (*_TRACK, "smoothing"):
         index[name] = [getattr(anchor, name) for anchor in anchors]
     described = {"name": settings.name, "settings": settings.to_ini(), **description}
     text = json.dumps(described, indent=1).encode()
@@ -145,7 +147,9 @@ def read_anchors(header: Header, rows: Iterable[int]) -> dict[int, Anchor]:
             basis = Basis(
                 vectors.reshape(shape), int(entry["start"]), header.settings.phases
             )
-            anchors[row] = Anchor(basis, *(entry[name] for name in _TRACK))
+            track = {name: entry[name] for name in _TRACK}
+            smoothing = float(entry["smoothing"]) if header.version > 1 else 0
+            anchors[row] = Anchor(basis, smoothing=smoothing, **track)
     return anchors
 
 

@@ -1,8 +1,9 @@
 """Move an anchor's basis onto a nearby template's track in time and frequency."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import fft
 
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass, chirp_time
 from pycbc_sgchisq.core.glitches.settings import Settings
@@ -19,6 +20,12 @@ _TRACKED_SHARES = (0.002, 0.97)
 _ENDED = 1e-2
 # Neighbours' tracks differ by a few percent in pace; more is noise in the phase.
 _STRETCH_LIMITS = (0.7, 1.4)
+# An abrupt start, as of a model in the time domain, ripples the whole spectrum's phase.
+# Times are then read off a high power of the envelope of a wide band, with the segment
+# folded into about so many seconds.
+_SMOOTHING = 0.5
+_PEAKEDNESS = 8
+_FOLD = 64
 
 # A Lanczos kernel at each fraction of a sample, centred on the band's lower part,
 # where the vectors have their power.
@@ -39,6 +46,8 @@ class Anchor:
     frequencies: np.ndarray
     times: np.ndarray
     power: np.ndarray
+    #: The share of each frequency, on each side, that tracks are read from; or 0.
+    smoothing: float = 0
 
 
 def make_anchor(
@@ -47,7 +56,16 @@ def make_anchor(
     """Return a template's own basis with its track."""
     low, high = template.quantiles(noise, _TRACKED_SHARES)
     frequencies = np.geomspace(low, high, TRACK_POINTS)
-    return Anchor(basis, frequencies, *_track(template, frequencies, settings))
+    times, power = _track(template, frequencies, settings, 0)
+    if _is_chirp(times, settings):
+        return Anchor(basis, frequencies, times, power)
+    times, power = _track(template, frequencies, settings, _SMOOTHING)
+    return Anchor(basis, frequencies, times, power, _SMOOTHING)
+
+
+def pinned(anchor: Anchor) -> Anchor:
+    """Return the anchor with no track, so that `transport` leaves it in place."""
+    return replace(anchor, power=np.zeros_like(anchor.power))
 
 
 def transport(anchor: Anchor, template: Template, settings: Settings) -> Basis:
@@ -58,7 +76,7 @@ def transport(anchor: Anchor, template: Template, settings: Settings) -> Basis:
     its low frequencies further than its high ones.
     """
     rate = settings.glitches.rate
-    times, power = _track(template, anchor.frequencies, settings)
+    times, power = _track(template, anchor.frequencies, settings, anchor.smoothing)
     ratios = np.divide(power, anchor.power, where=anchor.power > 0, out=0 * power)
     # Where either waveform is absent or has stopped rising, the nearest delay holds.
     earliest_later = np.minimum.accumulate(anchor.times[::-1])[::-1]
@@ -75,14 +93,45 @@ def transport(anchor: Anchor, template: Template, settings: Settings) -> Basis:
     return _warped(anchor.basis, old, new, anchor.frequencies[usable] / rate)
 
 
+def _is_chirp(times: np.ndarray, settings: Settings) -> bool:
+    """Return whether a track never turns back by as much as a sample."""
+    return bool(max(np.maximum.accumulate(times) - times) * settings.glitches.rate < 1)
+
+
 def _track(
-    template: Template, frequencies: np.ndarray, settings: Settings
+    template: Template, frequencies: np.ndarray, settings: Settings, smoothing: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the track along which these settings place glitches."""
     if settings.lag == "measured" or template.masses is None:
+        if smoothing:
+            return _smoothed_track(template, frequencies, smoothing)
         return template.track(frequencies)
     lags = chirp_time(frequencies, chirp_mass(*template.masses))
     return -lags, np.ones(len(frequencies))
+
+
+def _smoothed_track(
+    template: Template, frequencies: np.ndarray, smoothing: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return when the band around each frequency is loudest, and its power."""
+    times, power = np.zeros((2, len(frequencies)))
+    stride = max(int(1 / template.delta_f / _FOLD), 1)
+    spectrum, delta_f = template.spectrum[::stride], template.delta_f * stride
+    for i, centre in enumerate(frequencies / delta_f):
+        half = max(smoothing * centre, 2)
+        stop = min(int(centre + half) + 1, len(spectrum))
+        bins = np.arange(max(int(centre - half) + 1, 0), stop)
+        band = spectrum[bins] * np.cos(np.pi / 2 * (bins - centre) / half) ** 2
+        if not band.any():
+            continue
+        # Padded, so that a high power of the envelope is not aliased.
+        size = fft.next_fast_len(2 * len(bins))
+        envelope = abs(fft.ifft(band, size))
+        weights = (envelope / envelope.max()) ** _PEAKEDNESS
+        mean = weights @ phasors(np.arange(size) / size)
+        times[i] = np.angle(mean) / (2 * np.pi * delta_f)
+        power[i] = np.vdot(band, band).real / half
+    return times, power
 
 
 def _warped(

@@ -5,10 +5,8 @@ import logging
 from pathlib import Path
 from typing import Any
 
-import lalsimulation
 import numpy as np
 import pycbc.psd
-import pycbc.waveform
 
 from pycbc_sgchisq import __version__
 from pycbc_sgchisq.core.cache import anchors
@@ -39,7 +37,9 @@ def build_cache(opt: argparse.Namespace, arguments: str) -> None:
     check_output(opt.output_file, [*inputs, opt.hdf_store, *(opt.frame_files or [])])
     settings = basis_flags.settings_from_cli(opt)
     wanted = basis_flags.given(opt, "region") or region.DEFAULT_REGION
-    table = open_bank(opt).table
+    bank = open_bank(opt)
+    opt.use_compressed_waveforms &= bank.has_compressed_waveforms
+    table = bank.table
     with basis_flags.blaming("region"):
         rows = np.flatnonzero(region.select(wanted, table))
         if not len(rows):
@@ -98,8 +98,7 @@ def _duration(table: Any, opt: argparse.Namespace) -> int:
     traits = cache_lookup.template_traits(table, opt)
     anchors.coordinates(traits)  # Refuses masses and starts that cannot be.
     # A model in the time domain needs room for its part below the cutoff too.
-    names = anchors.approximants(traits)
-    in_time = np.isin(names, [n for n in np.unique(names) if _is_made_in_time(n)])
+    in_time = cache_lookup.made_in_time(table)
     own_starts = cache_lookup.start_frequencies(table, opt).clip(1)
     starts = np.where(in_time, own_starts, traits["f_start"])
     longest = chirp_time(starts, chirp_mass(traits["mass1"], traits["mass2"])).max()
@@ -107,13 +106,6 @@ def _duration(table: Any, opt: argparse.Namespace) -> int:
     least, most = _DURATION_LIMITS
     most = max(most, opt.segment_length or 0)
     return int(np.clip(2 ** np.ceil(np.log2(needed)), least, most))
-
-
-def _is_made_in_time(approximant: str) -> bool:
-    number = getattr(lalsimulation, approximant, None)
-    if isinstance(number, int):
-        return not lalsimulation.SimInspiralImplementedFDApproximants(number)
-    return approximant not in pycbc.waveform.filter_approximants()
 
 
 def _psd(opt: argparse.Namespace, duration: int) -> np.ndarray:
@@ -141,8 +133,8 @@ def _warnings(placement: Placement, losses: np.ndarray) -> list[str]:
         full = len(placement.anchors) == anchors.MAX_ANCHORS
         cause = "the cache is full" if full else "no glitch is within their reach"
         found.append(
-            f"{unserved} templates have no anchor, since {cause}; jobs will try to "
-            "design their bases"
+            f"{unserved} of the templates have no anchor, since {cause}; jobs will "
+            "try to design their bases"
         )
     if len(losses) and np.mean(losses > _HIGH_LOSS) > 0.02:
         found.append(

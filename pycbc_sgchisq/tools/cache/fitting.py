@@ -10,7 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.core.cache.transport import Anchor, make_anchor, transport
+from pycbc_sgchisq.core.cache.transport import (
+    Anchor,
+    make_anchor,
+    pinned,
+    transport,
+)
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace import self_check
 from pycbc_sgchisq.core.subspace.basis import Basis
@@ -34,6 +39,7 @@ class Request:
     row: int
     candidates: Sequence[Anchor] = ()
     limit: float = np.inf
+    plain: bool = True
 
 
 @dataclass(frozen=True)
@@ -77,7 +83,12 @@ class Fitter:
         basis = fit_basis(settings, placed, noise, _SPARE_VECTORS)
         self._share(basis, placed, template)
         fault = self_check.fault(basis, settings, template, noise)
-        anchor = make_anchor(basis, template, noise, settings) if basis.dof else None
+        if not basis.dof:
+            return Fitting(fault=fault)
+        anchor = make_anchor(basis, template, noise, settings)
+        if anchor.smoothing and not request.plain:
+            # Where modes beat, a frequency has no one time, and a warp does harm.
+            anchor = pinned(anchor)
         return Fitting(own=anchor, fault=fault)
 
     def _template(self, row: int) -> Template:

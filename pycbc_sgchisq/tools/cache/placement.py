@@ -12,10 +12,11 @@ from pycbc_sgchisq.plugin import cache_lookup
 from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.cache.fitting import FitAll, Fitting, Request
 
-#: The most that a measured template loses. Under a job's PSD it may lose a bit more.
-LOSS_LIMIT = 0.03
+# The most that a measured template loses. Under a job's PSD it may lose a bit more.
+_LOSS_LIMIT = 0.03
 # Measuring this many templates costs no more than the default sample of losses.
 _FEW = 100
+_SAME_START = 0.25
 _CANDIDATES = 8
 _LARGEST_BATCH = 256
 
@@ -42,8 +43,9 @@ class Placement:
         #: So many of the first anchors serve any plain template near them.
         self.shared = len(self.anchors)
         rest = np.setdiff1d(np.arange(len(rows)), chosen)
-        if np.count_nonzero(self.traits["plain"][rest]) > _FEW:
-            rest = rest[~self.traits["plain"][rest]]
+        trusted = self._served_by_distance()[rest]
+        if np.count_nonzero(trusted) > _FEW:
+            rest = rest[~trusted]
         self.measured = self._place_by_loss(rest)
 
     def sampled_losses(self, count: int) -> np.ndarray:
@@ -73,6 +75,16 @@ class Placement:
             )
         return chosen
 
+    def _served_by_distance(self) -> np.ndarray:
+        """Return for which templates a near anchor is known to be a good one."""
+        trusted = self.serving >= 0
+        if trusted.any():
+            starts = anchors.coordinates(self.traits)[:, anchors.START_AXIS]
+            trusted &= abs(starts - starts[self.owners][self.serving]) < _SAME_START
+        if self._opt.use_compressed_waveforms:
+            return trusted
+        return trusted & ~cache_lookup.made_in_time(self._table)
+
     def _place_by_loss(self, places: np.ndarray) -> np.ndarray:
         """Try the nearest anchors on each template; it becomes one if none will do."""
         if not len(places):
@@ -82,7 +94,6 @@ class Placement:
         order = np.argsort(keys)
         places, keys = places[order], keys[order]
         points = self._points()
-        limit = LOSS_LIMIT * min(self._opt.anchor_spacing, 1)
         done = 0
         with progress(None, "Measuring", len(places), "templates") as shown:
             while done < len(places):
@@ -91,10 +102,7 @@ class Placement:
                 size = min(1 + len(self.anchors) // 4, _LARGEST_BATCH)
                 batch = places[done : done + size]
                 offers = [self._candidates(place, points) for place in batch]
-                fittings = self._fit_all(
-                    Request(self._rows[place], [self.anchors[a] for a in offer], limit)
-                    for place, offer in zip(batch, offers, strict=True)
-                )
+                fittings = self._fit_all(map(self._request, batch, offers))
                 for place, offer, fitting in zip(batch, offers, fittings, strict=True):
                     self._record(place, fitting, offer)
                     shown.update()
@@ -117,6 +125,13 @@ class Placement:
         alike = np.flatnonzero(models[self.owners] == models[place])
         squares = np.square(points[self.owners][alike] - points[place]).sum(axis=1)
         return alike[np.argsort(squares, kind="stable")[:_CANDIDATES]].tolist()
+
+    def _request(self, place: int, offer: list[int]) -> Request:
+        candidates = [self.anchors[anchor] for anchor in offer]
+        limit = _LOSS_LIMIT * min(self._opt.anchor_spacing, 1)
+        return Request(
+            self._rows[place], candidates, limit, self.traits["plain"][place]
+        )
 
     def _record(self, place: int, fitting: Fitting, offer: list[int]) -> None:
         if fitting.fault:

@@ -9,10 +9,16 @@ import pytest
 
 from pycbc_sgchisq.core.cache.format import read_anchors, read_header
 from pycbc_sgchisq.errors import InputError
-from support.in_process import Bench
+from pycbc_sgchisq.io.banks import open_bank
+from pycbc_sgchisq.plugin.cache_lookup import serving_anchors, warn_if_outdated
+from support.in_process import Bench, parse
+from support.programs import write_bank
 
 # Made by pycbc_sgchisq_cache for the one template 30 + 25 M☉, in design noise.
 VERSION_1 = Path(__file__).with_name("version-1.hdf")
+# Likewise for two IMRPhenomXPHM templates of 40 + 10 M☉ with these columns.
+VERSION_2 = Path(__file__).with_name("version-2.hdf")
+PRECESSING = {"spin1x": [0, 0.8], "inclination": [0, 1.3]}
 
 
 def read_whole(path):
@@ -38,6 +44,18 @@ def test_version_1_still_serves_a_job(caplog):
     assert "does not cover" not in caplog.text
 
 
+def test_version_2_still_knows_its_templates(tmp_path, caplog):
+    path = write_bank(tmp_path / "bank.hdf", [(40, 10)] * 2, **PRECESSING)
+    _, opt = parse({}, bank_file=path, approximant=["IMRPhenomXPHM"])
+    table = open_bank(opt).table
+    assert serving_anchors(read_header(VERSION_2), table, opt).tolist() == [0, 1]
+    assert len(read_whole(VERSION_2)[1]) == 2
+    warn_if_outdated(read_header(VERSION_2), table)
+    assert not caplog.text
+    warn_if_outdated(read_header(VERSION_1), table)
+    assert "1 templates are not such" in caplog.text
+
+
 def refusal(path):
     with pytest.raises(InputError) as caught:
         read_whole(path)
@@ -56,9 +74,11 @@ def test_files_that_are_no_cache(bank, tmp_path):
         assert "damaged" in refusal(cut)
 
 
-def test_no_flipped_bit_changes_what_is_read(tmp_path):
-    whole, clean, refused = VERSION_1.read_bytes(), read_whole(VERSION_1), 0
-    for place in range(0, len(whole), 23):
+@pytest.mark.parametrize("stored", [VERSION_1, VERSION_2])
+def test_no_flipped_bit_changes_what_is_read(tmp_path, stored):
+    whole, clean, refused = stored.read_bytes(), read_whole(stored), 0
+    places = np.linspace(0, len(whole) - 1, 400).astype(int).tolist()
+    for place in places:
         damaged, path = bytearray(whole), tmp_path / f"{place}.hdf"
         damaged[place] ^= 1 << place % 8
         path.write_bytes(damaged)
@@ -66,7 +86,7 @@ def test_no_flipped_bit_changes_what_is_read(tmp_path):
             assert read_whole(path) == clean
         except InputError:
             refused += 1
-    assert refused > len(whole) // 23 // 2
+    assert refused > len(places) // 2
 
 
 def test_newer_version(tmp_path):
@@ -76,9 +96,9 @@ def test_newer_version(tmp_path):
     assert "version 3, newer than 2; upgrade" in refusal(path)
 
 
-@pytest.mark.parametrize("name", ["description", "anchors", "vectors"])
+@pytest.mark.parametrize("name", ["description", "anchors", "measured", "vectors"])
 def test_a_claim_of_a_huge_array_allocates_nothing(tmp_path, name):
-    path = shutil.copy(VERSION_1, tmp_path)
+    path = shutil.copy(VERSION_2, tmp_path)
     with h5py.File(path, "r+") as file:
         dtype = file.pop(name).dtype
         file.create_dataset(name, (10**13,), dtype, chunks=(16,))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.transport import make_anchor, transport
+from pycbc_sgchisq.core.cache.transport import Anchor, make_anchor, transport
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import design_basis, place_glitches
@@ -113,6 +113,25 @@ def test_glitches_follow_a_waveform_with_another_time_origin():
     moved = transport(anchor, template, settings)
     assert captured_share(anchor.basis, placed, template, noise) < 0.5
     assert captured_share(moved, placed, template, noise) > settings.svd_fraction - 0.02
+
+
+def test_transport_follows_a_track_that_an_abrupt_start_ripples():
+    settings = load_preset("search")
+    template, noise = parts(Bench((31, 26), duration=8, approximant="IMRPhenomT"))
+    basis = design_basis(settings, template, noise)
+    anchor = make_anchor(basis, template, noise, settings)
+    by_phase = Anchor(basis, anchor.frequencies, *template.track(anchor.frequencies))
+    # A long segment, which the track folds.
+    bench = Bench((30, 25), duration=128, approximant="IMRPhenomT")
+    bench.h = (bench.h * np.exp(-2j * np.pi * bench.f * 0.0371)).astype(np.complex64)
+    template, noise = parts(bench)
+    placed = place_glitches(settings, template, noise)
+    moved, misled = (
+        captured_share(transport(a, template, settings), placed, template, noise)
+        for a in (anchor, by_phase)
+    )
+    assert misled < 0.7
+    assert moved > settings.svd_fraction - 0.03
 
 
 def random_table(count, seed):

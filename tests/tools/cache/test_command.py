@@ -6,6 +6,7 @@ import resource
 import shutil
 import stat
 from multiprocessing import get_context
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -18,6 +19,7 @@ from support.doc_blocks import block, run_shell
 from support.in_process import Bench
 from support.jobs import ESTIMATED_PSD, gaussian_job, gw150914_job
 from support.programs import (
+    BIN,
     as_arguments,
     data,
     inspiral,
@@ -25,6 +27,8 @@ from support.programs import (
     run,
     write_bank,
 )
+
+TRIGGERS = "releases/0.1.0/H1-cache.hdf"
 
 
 def test_the_commands_of_the_manual(bank, cache, tmp_path):
@@ -122,6 +126,45 @@ def test_xml_bank_mixed_approximants_and_a_psd_from_strain(build):
     assert set(index["approximant"][~heavy]) == {b"IMRPhenomD"}
 
 
+def test_noise_curves_as_people_save_them(build, tmp_path):
+    curve = np.loadtxt(data("noise/O3-L1-asd.txt"))
+    saved = tmp_path / "asd.csv"
+    np.savetxt(saved, curve, "%.17g", ",", "\r\n", "Hz,ASD", "", "", "utf-8-sig")
+    options = {"psd-model": None, "osg-chisq-region": "mtotal > 55.5"}
+    clean, typed = (
+        read_header(build(options | {"asd-file": path})).index["crc32"]
+        for path in (data("noise/O3-L1-asd.txt"), saved)
+    )
+    assert clean == typed
+    with pytest.raises(SystemExit, match=r"asd\.csv .* give it as asd-file"):
+        build(options | {"psd-file": saved})
+
+
+def test_a_psd_from_gwosc_hdf5(build):
+    (strain,) = data("strain").glob("H*-1135136334-32.hdf5")
+    options = ESTIMATED_PSD | {
+        "psd-model": None,
+        "frame-files": strain,
+        "channel-name": "H1:GWOSC",
+        "gps-start-time": 1135136336,
+        "gps-end-time": 1135136364,
+        "pad-data": 2,
+        "sample-rate": 1024,
+        "strain-high-pass": 15,
+        "osg-chisq-region": "mtotal > 55.5",
+    }
+    bench = Bench((30.4, 25.3, 0, -0.1))
+    flags = {"osg-chisq-cache": build(options)}
+    glitch = bench.glitch(8192, 30, f0=90, q=4)
+    assert bench.columns(glitch, [8192 + 10], flags)["osg_chisq"] > 300
+
+
+def test_help_is_ours_and_needs_no_pycbc():
+    result = run("python", "-X", "importtime", BIN / "pycbc_sgchisq_cache", "--help")
+    assert "--anchor-spacing" in "".join(result.stdout.splitlines()[:20])
+    assert not re.search(r"\| +pycbc$", result.stderr, re.MULTILINE)
+
+
 @pytest.mark.parametrize(
     "options, message",
     [
@@ -132,6 +175,11 @@ def test_xml_bank_mixed_approximants_and_a_psd_from_strain(build):
         ({"osg-chisq-region": "mtotal > 500"}, "none of the 5 templates"),
         ({"osg-chisq-q-range": [2, 1e6]}, "--osg-chisq-q-range"),
         ({"anchor-spacing": "nan"}, "--anchor-spacing"),
+        ({"approximant": "Nonesuch", "nprocesses": 2}, "cannot generate .*Nonesuch"),
+        ({"approximant": "IMRPhenomD:mtotal > 40"}, "no condition of --approximant"),
+        ({"enable-bank-start-frequency": True}, "lacks .* f_lower"),
+        ({"bank-file": Path(__file__).parents[2] / TRIGGERS}, "not the columns of"),
+        ({"osg-chisq-preset": "blip", "osg-chisq-f0-range": [2, 4]}, "no glitch lies"),
         ({"nprocesses": 0}, "--nprocesses"),
         ({"low-frequency-cutoff": 900}, "--low-frequency-cutoff"),
     ],
