@@ -1,10 +1,11 @@
-"""Give the plotting tools our rankings and the reduced χ² by name."""
+"""Give the plotting tools our rankings, the reduced χ² and the evidence by name."""
 
 import functools
 from types import ModuleType
 from typing import Any
 
 from pycbc_sgchisq.plugin.rankings import (
+    EVIDENCE,
     FLAGS,
     RANKINGS,
     REDUCED,
@@ -19,9 +20,16 @@ def attach(module: ModuleType) -> None:
         name: functools.partial(reduced_chisq, column=column)
         for name, column in REDUCED.items()
     }
+    getters[EVIDENCE] = _evidence
     for name, getter in getters.items():
         setattr(module.SingleDetTriggers, name, property(getter))
     _explain_missing_columns(module.HFile)
+
+
+def _evidence(reader: Any) -> Any:
+    if EVIDENCE not in reader.trigs:
+        raise missing_column(EVIDENCE)
+    return reader.get_column(EVIDENCE)
 
 
 def _explain_missing_columns(file_class: type[Any]) -> None:

@@ -12,11 +12,11 @@ from pycbc_sgchisq.io.atomic import atomic_output
 
 
 def save_figure(figure: Any, path: str | Path, title: str, caption: str) -> None:
-    """Write a PNG or PDF atomically. The texts are escaped for result pages."""
+    """Write a PNG, a PDF or a string of HTML atomically, with the texts escaped."""
     from pycbc.results import save_fig_with_metadata
 
     suffix = Path(path).suffix.lower()
-    if suffix not in (".png", ".pdf"):
+    if suffix not in (".png", ".pdf") and not isinstance(figure, str):
         raise InputError(f"the figure {path} must end in .png or .pdf")
     texts = {"title": title, "caption": caption, "cmd": shlex.join(sys.argv)}
     # PyCBC takes the format from the name, which our scratch file must not have.

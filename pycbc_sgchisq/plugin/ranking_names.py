@@ -1,6 +1,7 @@
 """Which of PyCBC's rankings goes with which of ours, and their keywords."""
 
 from collections.abc import Container, Iterable
+from typing import Any
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.rankings import EVIDENCE, RANKINGS, penalty_constants
@@ -30,6 +31,14 @@ def ours_to_show(name: str, columns: Container[str]) -> str | None:
     if name in RANKINGS:
         return name
     return our_form(name, "odds" if EVIDENCE in columns else "osg")
+
+
+def stock_rank(triggers: Any, name: str, keywords: dict[str, float]) -> Any:
+    """Return the stock form of the ranking `name`, with those keywords it takes."""
+    from pycbc.events.ranking import get_sngls_ranking_from_trigs
+
+    theirs = {key: x for key, x in keywords.items() if not key.startswith("osg")}
+    return get_sngls_ranking_from_trigs(triggers, stock_form(name), **theirs)
 
 
 def ranking_keywords(words: Iterable[str]) -> dict[str, float]:

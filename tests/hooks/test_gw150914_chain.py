@@ -12,9 +12,10 @@ from pycbc.io import FieldArray
 from pycbc.results import load_metadata_from_file
 
 from pycbc_sgchisq.tools.plot_snrchi.points import read_found_injections
-from support.doc_blocks import block, run_shell
+from support.doc_blocks import block, commands, run_shell
+from support.forked import run_forked
 from support.jobs import GW150914, gw150914_job
-from support.programs import read_triggers, run, write_bank
+from support.programs import read_triggers, write_bank
 
 
 @pytest.fixture(scope="module")
@@ -41,13 +42,14 @@ def test_the_event_is_the_loudest_coincidence(folder):
             row = foreground[f"{ifo}/trigger_id"][loudest]
             triggers = read_triggers(folder / f"{ifo}-merged.hdf")
             assert triggers["osg_chisq_dof"][row] > 0
-            squares += rank(triggers, "newsnr_sgveto_osg")[row] ** 2
+            squares += rank(triggers, "newsnr_odds")[row] ** 2
         assert foreground["stat"][loudest] == pytest.approx(squares**0.5, rel=1e-5)
         assert foreground["stat"][loudest] > 2 * file["background_exc/stat"][:].max()
 
 
 def test_cuts_and_keywords_in_sngls_findtrigs(folder):
-    run_shell(block("workflows.md", "Cuts"), folder)
+    for words in commands("workflows.md", "Cuts"):
+        run_forked(words, folder)
     triggers = read_triggers(folder / "H1-merged.hdf")
     loud = rank(triggers, "newsnr_osg") > 3.6
     expected = loud & (triggers["osg_chisq"] < 1.5 * triggers["osg_chisq_dof"])
@@ -55,25 +57,26 @@ def test_cuts_and_keywords_in_sngls_findtrigs(folder):
     with h5py.File(folder / "singles.hdf") as file:
         rows, found = file["H1/trigger_id"][:], file["stat"][:]
     assert sorted(rows) == list(np.flatnonzero(expected))
-    wanted = rank(triggers, "newsnr_sgveto_osg", osg_offset=0)[rows]
+    wanted = rank(triggers, "newsnr_osg", osg_offset=0)[rows]
     np.testing.assert_allclose(found, wanted, rtol=1e-6)
-    assert not np.allclose(found, rank(triggers, "newsnr_sgveto_osg")[rows])
+    assert not np.allclose(found, rank(triggers, "newsnr_osg")[rows])
 
 
 def test_register_serves_a_script_that_imports_only_events(folder):
     script = block("workflows.md", "In Python", "python")
     script += "import sys; assert 'pycbc.waveform' not in sys.modules"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=folder)
-    expected = rank(read_triggers(folder / "H1-merged.hdf"), "newsnr_osg").max()
+    expected = rank(read_triggers(folder / "H1-merged.hdf"), "newsnr_odds").max()
     assert float(printed) == pytest.approx(expected)
 
 
 def test_plots(folder):
-    run_shell(block("workflows.md", "Plots"), folder)
+    for words in commands("workflows.md", "Plots"):
+        run_forked(words, folder)
     for name, word in [
         ("snrchi.png", "sine-Gaussian"),
         ("histogram.png", "osg_rchisq"),
-        ("against-mass.png", "Osg_Rchisq"),
+        ("against-mass.png", "Osg_Glitch_Evidence"),
     ]:
         assert word in load_metadata_from_file(str(folder / name)).get(name, "title")
 
@@ -94,11 +97,9 @@ def test_found_injections_come_from_hdfinjfind(folder):
     samples = {name: np.ones(1) for name in names} | {"tc": np.array([GW150914])}
     table = FieldArray.from_kwargs(**samples)
     InjectionSet.write(str(folder / "inj.hdf"), table, injtype="cbc")
-    run(
-        "pycbc_coinc_hdfinjfind",
-        *("--trigger-files", "statmap.hdf", "--injection-files", "inj.hdf"),
-        *("--injection-window", 0.2, "--output-file", "found.hdf"),
-        cwd=folder,
+    find = "pycbc_coinc_hdfinjfind --trigger-files statmap.hdf --output-file found.hdf"
+    run_forked(
+        f"{find} --injection-files inj.hdf --injection-window 0.2".split(), folder
     )
     merged = folder / "L1-merged.hdf"
     points = read_found_injections(folder / "found.hdf", merged, "L1", "osg_snr")

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import subprocess
 
 from support.programs import BIN, CHECKOUT
@@ -12,6 +13,12 @@ def block(page, heading, language="bash"):
     text = (CHECKOUT / "docs" / page).read_text()
     after = text[text.index(f"# {heading}\n") :]
     return re.search(f"```{language}\n(.*?)```", after, re.DOTALL)[1]
+
+
+def commands(page, heading):
+    """Return the words of each command of a block that needs no shell."""
+    lines = block(page, heading).replace("\\\n", "").splitlines()
+    return list(map(shlex.split, lines))
 
 
 def run_shell(script, folder):

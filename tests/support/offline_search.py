@@ -1,10 +1,7 @@
 """An analyst's ini files and data, and PyCBC's own workflow generator on them."""
 
-import os
-import runpy
+import re
 import shlex
-import sys
-import traceback
 from pathlib import Path
 
 import numpy as np
@@ -13,12 +10,12 @@ from pycbc.frame import write_frame
 from pycbc.noise import noise_from_string
 from pycbc.waveform import get_td_waveform
 
+from support.forked import run_forked
 from support.jobs import FAKE_START
-from support.programs import BIN, write_bank
+from support.programs import write_bank
 
 INI_FILES = ["analysis.ini", "plotting.ini", "executables.ini", "injections.ini"]
 MERGER = FAKE_START + 70.0
-# The first two are in one detector each. The last is in both, as if by chance.
 GLITCHES = {"H1": [FAKE_START + 50.0], "L1": [FAKE_START + 200.0]}
 GLITCH_IN_BOTH = FAKE_START + 180.0
 TEMPLATES = [(5, 4), (36, 29), (50, 40), (70, 50), (90, 30), (100, 90)]
@@ -55,40 +52,18 @@ def write_inputs(folder):
         (folder / f"{ifo}.lcf").write_text(entry)
 
 
-def run_forked(words, cwd, path=()):
-    """Run an installed script in a fork, which saves importing PyCBC again."""
-    log = Path(cwd) / "last.log"
-    if not (child := os.fork()):
-        code = 1
-        try:
-            sys.stdout = sys.stderr = log.open("w", buffering=1)
-            os.chdir(cwd)
-            folders = [*path, BIN, *os.get_exec_path()]
-            os.environ["PATH"] = os.pathsep.join(map(str, folders))
-            sys.argv = [str(BIN / words[0]), *map(str, words[1:])]
-            runpy.run_path(sys.argv[0], run_name="__main__")
-            code = 0
-        except SystemExit as end:
-            print(end.code or "")
-            code = bool(end.code)
-        except BaseException:
-            traceback.print_exc()
-        finally:
-            os._exit(code)
-    assert not os.waitpid(child, 0)[1], f"{words}\n{log.read_text()[-3000:]}"
-    return log.read_text()
-
-
-def generate(words, cwd):
+def generate(ini, cwd):
     """Run the generator, which only looks where the planner is: it plans nothing."""
+    words = ["pycbc_make_offline_search_workflow", "--workflow-name", "search"]
+    words += ["--output-dir", "output", "--config-files", ini]
     planner = cwd / "pegasus" / "bin" / "pegasus-plan"
     planner.parent.mkdir(parents=True)
     planner.touch(0o755)
     run_forked(words, cwd, [planner.parent])
-    return Dax(next(cwd.glob("*/*-main.dax")))
+    return Generated(next(cwd.glob("*/*-main.dax")))
 
 
-class Dax:
+class Generated:
     """The jobs of a generated workflow, which can be run one by one."""
 
     def __init__(self, path):
@@ -107,7 +82,7 @@ class Dax:
         self.jobs = [job for job in dax["jobs"] if job["type"] == "job"]
 
     def named(self, program):
-        return [job for job in self.jobs if job["name"].split("-")[0] == program]
+        return [job for job in self.jobs if re.match(f"{program}(-|_ID)", job["name"])]
 
     def words(self, job):
         return shlex.split(" ".join(map(str, job["arguments"])))
@@ -122,15 +97,14 @@ class Dax:
         outputs = files(job, "output")
         if all((self.scratch / name).exists() for name in outputs):
             return
-        self.scratch.mkdir(exist_ok=True)
+        for use in job["uses"]:
+            (self.scratch / use["lfn"]).parent.mkdir(parents=True, exist_ok=True)
         for name in files(job, "input"):
             if name not in self.inputs:
                 self.run(next(j for j in self.jobs if name in files(j, "output")))
             elif not (self.scratch / name).exists():
                 source = self.inputs[name].removeprefix("localhost")
                 (self.scratch / name).symlink_to(source)
-        for name in outputs:
-            (self.scratch / name).parent.mkdir(exist_ok=True)
         run_forked([self.programs[job["name"]], *self.words(job)], self.scratch)
         for name in self.kept.keys() & outputs:
             Path(self.kept[name]).parent.mkdir(parents=True, exist_ok=True)

@@ -119,7 +119,7 @@ def _edit(ini: WorkflowIni, opt: argparse.Namespace) -> dict[Path, str]:
     inspiral.choose_caches(ini, opt.cache)
     if not opt.no_plots:
         plots.add_plots(ini)
-    return inspiral.stage_files(ini, opt.output_file.absolute().parent)
+    return inspiral.stage_files(ini, opt.output_file.parent)
 
 
 def _local(name: str) -> Path:

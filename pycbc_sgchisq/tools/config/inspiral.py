@@ -59,7 +59,7 @@ def choose_glitches(ini: WorkflowIni, preset: str | None, family: Path | None) -
         set_for_all(ini, "inspiral", _PRESET, preset)
     elif family:
         load_family_file(family)
-        set_for_all(ini, "inspiral", _FAMILY, str(family.absolute()))
+        set_for_all(ini, "inspiral", _FAMILY, str(_absolute(family)))
 
 
 def choose_caches(ini: WorkflowIni, words: Sequence[str]) -> None:
@@ -75,7 +75,7 @@ def choose_caches(ini: WorkflowIni, words: Sequence[str]) -> None:
         if ifo and ifo not in (_detectors(ini) or [ifo]):
             raise InputError(f"--cache {word}: [workflow-ifos] has no {ifo}")
         read_header(path := Path(name).expanduser())
-        caches[ifo] = str(path.absolute())
+        caches[ifo] = str(_absolute(path))
     if "" in caches:
         set_for_all(ini, "inspiral", _CACHE, caches.pop(""))
     if caches and (common := ini.find("inspiral", _CACHE)):
@@ -104,7 +104,7 @@ def stage_files(ini: WorkflowIni, folder: Path) -> dict[Path, str]:
         if place.key == _FAMILY and (_UNSTAGEABLE.search(str(path)) or _refers(path)):
             settings = load_family_file(path)
             # Named by its content, so that no later run changes an earlier workflow.
-            path = folder / f"osg-family-{settings.digest()[:8]}.ini"
+            path = _absolute(folder) / f"osg-family-{settings.digest()[:8]}.ini"
             copies[path] = settings.to_ini()
         elif _ABSOLUTE.match(ini.value(place)) and not _UNSTAGEABLE.search(str(path)):
             continue
@@ -120,6 +120,11 @@ def stage_files(ini: WorkflowIni, folder: Path) -> dict[Path, str]:
     return copies
 
 
+def _absolute(path: Path) -> Path:
+    """Return a path that does not lead through the working folder. Links stay."""
+    return path.resolve() if ".." in path.parts else path.absolute()
+
+
 def _detectors(ini: WorkflowIni) -> list[str]:
     return [name.lower() for name in ini.blocks.get("workflow-ifos", {})]
 
@@ -129,7 +134,7 @@ def _local_file(ini: WorkflowIni, place: Place) -> Path | None:
     name = re.sub(r"^file:(//(localhost)?)?", "", name)
     folders = [Path.cwd(), *([ini.files[place].parent] if place in ini.files else [])]
     found = [f / Path(name).expanduser() for f in folders]
-    found = [path.absolute() for path in found if path.is_file()]
+    found = [_absolute(path) for path in found if path.is_file()]
     if found and not found[0].samefile(found[-1]):
         raise InputError(f"{place} may mean {found[0]} or {found[-1]}; give its path")
     return found[0] if found else None

@@ -66,7 +66,7 @@ def draw(
     top.set_ylim(lowest / 1.3, reduced.max(initial=10) * 1.5)
     if odds:
         _, evidence = np.hstack([points.evidence for points in layers])
-        bottom.set_yscale("symlog", linthresh=10, linscale=0.7)
+        bottom.set_yscale("symlog", linthresh=10, linscale=0.39)  # No kink.
         bottom.set_ylim(evidence.min(initial=0) - 2, evidence.max(initial=100) * 1.5)
         bottom.set_ylabel("Glitch evidence, ln B")
         bottom.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))

@@ -1,0 +1,1 @@
+"""The list of the events that our ranking marks down most."""
