@@ -153,22 +153,7 @@ def _section_from(path: Path, kind: str) -> dict[str, str]:
 
 def parse_settings(text: str, name: str) -> Settings:
     """Return the settings in the ini `text`, which errors will call `name`."""
-    sections = parse_ini(text, name)
-    has_prior = any(prior_keys.KEY in options for options in sections.values())
-    if name in PRESETS and not (has_prior or prior_keys.SECTION in sections):
-        _add_prior(sections, parse_ini(_preset_text(name), name))
-    return _checked(sections, name)
-
-
-def _add_prior(sections: Sections, preset: Sections) -> None:
-    """Give its preset's prior to a cache from before the evidence."""
-    for section, options in preset.items():
-        if section == prior_keys.SECTION or _is_prior_only(options):
-            sections[section] = options
-        elif prior_keys.KEY in options and (own := sections.get(section)):
-            own[prior_keys.KEY] = options[prior_keys.KEY]
-            if any(own.get(key) != options[key] for key in options.keys() & OVERRIDES):
-                prior_keys.keep_share_only(own)
+    return _checked(parse_ini(text, name), name)
 
 
 def _is_prior_only(options: Mapping[str, str]) -> bool:

@@ -5,7 +5,6 @@ import pytest
 
 from pycbc_sgchisq import osg_chisq, osg_glitch_evidence
 from pycbc_sgchisq.core.cache.format import read_header
-from pycbc_sgchisq.core.glitches import settings as family_files
 from pycbc_sgchisq.core.glitches.settings import load_preset, parse_settings
 from pycbc_sgchisq.errors import InputError
 from support.glitch_data import coloured_psd
@@ -102,16 +101,4 @@ def test_a_cache_from_before_the_evidence_gets_its_presets_prior():
     old = read_header(CHECKOUT / "tests/releases/0.1.0/cache.hdf").settings
     preset = load_preset("search")
     np.testing.assert_array_equal(old.evidence.weights, preset.evidence.weights)
-    assert old.sections | {"basis": {}} == preset.sections | {"basis": {}}
-
-
-def test_such_a_cache_follows_any_retuning_of_the_prior(monkeypatch):
-    extra = f"{PRIOR_ONLY.replace(']', ' b]')}prior = 1\n[evidence]\nshapes = 5"
-    tuned = f"{TWO_CELLS}prior = 1 2\n{extra}"
-    monkeypatch.setattr(family_files, "_preset_text", lambda name: tuned)
-    assert (
-        parse_settings(TWO_CELLS, "search").digest() == load_preset("search").digest()
-    )
-    built_with_a_flag = parse_settings(TWO_CELLS.replace("150", "400"), "search")
-    assert built_with_a_flag.sections["sine-gaussian"]["prior"] == "3"
-    assert parse_settings(TWO_CELLS, "a user's file").evidence.shapes != 5
+    assert old.digest() == preset.digest()
