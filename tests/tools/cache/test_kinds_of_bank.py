@@ -4,52 +4,21 @@ import re
 
 import h5py
 import numpy as np
-import pycbc.psd
 import pytest
 from pycbc.waveform import compress
 
 from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.format import read_anchors, read_header
-from pycbc_sgchisq.core.cache.transport import transport
+from pycbc_sgchisq.core.cache.format import read_header
 from pycbc_sgchisq.core.subspace import self_check
-from pycbc_sgchisq.core.subspace.capture import captured_share
-from pycbc_sgchisq.core.subspace.design import design_basis, place_glitches
-from pycbc_sgchisq.core.subspace.noise import Noise
-from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.io.banks import open_bank
-from pycbc_sgchisq.plugin.cache_lookup import serving_anchors
 from pycbc_sgchisq.tools.cache import placement
-from pycbc_sgchisq.tools.cache.command import parser
+from support.cache_losses import job_losses, serving
 from support.jobs import ESTIMATED_PSD, SEARCH
 from support.programs import as_arguments, data, read_triggers, run, write_bank
 
 PRECESSING = {"spin1x": [0, 0.3, 0.6, 0.9], "inclination": [0, 0.5, 1, 1.5]}
 NEAR = [(30, 25), (30.5, 25), (30, 24.3)]
 LOUD_GLITCH = 1266281982.66
-
-
-def job_view(cache, options):
-    """Return a job's bank, on another grid than the builder's, and its anchors."""
-    fixed = {"low-frequency-cutoff": 20, "output-file": "unused"}
-    opt = parser().parse_args(as_arguments(fixed | options))
-    bank = open_bank(opt, segment_length=24, sample_rate=1024)
-    return bank, serving_anchors(read_header(cache), bank.table, opt)
-
-
-def losses(cache, options):
-    bank, serving = job_view(cache, options)
-    assert (serving >= 0).all()
-    header = read_header(cache)
-    stored, settings = read_anchors(header, serving), header.settings
-    psd = pycbc.psd.aLIGOZeroDetHighPower(bank.filter_length, bank.delta_f, 20)
-    noise = Noise(psd.numpy(), bank.delta_f, 20, settings.glitches.rate)
-    for row, anchor in enumerate(serving):
-        template = Template(bank[row].numpy(), bank.delta_f)
-        placed = place_glitches(settings, template, noise)
-        own = design_basis(settings, template, noise)
-        moved = transport(stored[anchor], template, settings)
-        shares = [captured_share(b, placed, template, noise) for b in (own, moved)]
-        yield shares[0] - shares[1]
 
 
 @pytest.fixture
@@ -95,7 +64,8 @@ def test_no_template_loses_much(
 ):
     bank = write_bank(tmp_path / "bank.hdf", rows, **columns)
     options = {"bank-file": bank, "approximant": model} | flags
-    assert max(losses(build(options | {"sample-rate": 1024}), options)) < 0.05
+    options |= {"psd-model": "aLIGOZeroDetHighPower", "sample-rate": 1024}
+    assert max(job_losses(build(options), options)) < 0.05
 
 
 def test_a_measured_anchor_serves_only_what_was_measured(build, tmp_path):
@@ -108,8 +78,8 @@ def test_a_measured_anchor_serves_only_what_was_measured(build, tmp_path):
     spins = [0.5, 0.501, 0.502, 0.9]
     whole = options("whole.hdf", spins) | {"sample-rate": 1024}
     cache = build(whole)
-    _, serving = job_view(cache, whole)
-    assert serving[0] == serving[1] == serving[2] >= 0
+    rows = serving(cache, whole)
+    assert rows[0] == rows[1] == rows[2] >= 0
     # The order of the bank and the number of processes do not matter.
     other = build(whole | options("back.hdf", spins[::-1]) | {"nprocesses": 2})
     for part in "index", "measured":
@@ -117,9 +87,9 @@ def test_a_measured_anchor_serves_only_what_was_measured(build, tmp_path):
         np.testing.assert_array_equal(first, second)
 
     split = options("split.hdf", [0.9, 0.7, 0, 0.501], lambda1=np.zeros(4))
-    assert job_view(cache, split)[1].tolist() == [serving[3], -1, -1, serving[1]]
+    assert serving(cache, split).tolist() == [rows[3], -1, -1, rows[1]]
     # The spins are those at the start, so another start is another waveform.
-    assert (job_view(cache, whole | {"low-frequency-cutoff": 21})[1] == -1).all()
+    assert (serving(cache, whole | {"low-frequency-cutoff": 21}) == -1).all()
 
 
 def test_plain_templates_go_by_distance_and_the_sample_has_no_anchor(
@@ -131,8 +101,8 @@ def test_plain_templates_go_by_distance_and_the_sample_has_no_anchor(
     assert re.search(r"1 anchors for 3 .*\n.* on 2 templates", capsys.readouterr().out)
     assert not len(read_header(cache).measured)
     for cutoff, anchor in (15, 0), (22, 0), (40, -1):
-        _, serving = job_view(cache, options | {"low-frequency-cutoff": cutoff})
-        assert (serving == anchor).all()
+        job = options | {"low-frequency-cutoff": cutoff}
+        assert (serving(cache, job) == anchor).all()
 
 
 def test_what_the_cache_cannot_serve_is_said(build, tmp_path, monkeypatch, caplog):
@@ -143,7 +113,7 @@ def test_what_the_cache_cannot_serve_is_said(build, tmp_path, monkeypatch, caplo
     cache = build(options | {"anchor-spacing": 0.01})
     assert "3 of the templates have no anchor, since the cache is full" in caplog.text
     assert "weak or blind on 4 of the templates" in caplog.text
-    assert job_view(cache, options)[1].tolist() == [0, -1, -1, -1]
+    assert serving(cache, options).tolist() == [0, -1, -1, -1]
 
 
 def compressed_bank(path, rows, **columns):

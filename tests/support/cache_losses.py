@@ -1,0 +1,50 @@
+"""What a job's templates lose with a cache, on another grid than the builder's."""
+
+import pycbc.psd
+
+from pycbc_sgchisq.core.cache.format import read_anchors, read_header
+from pycbc_sgchisq.core.cache.transport import transport
+from pycbc_sgchisq.core.subspace.capture import captured_share
+from pycbc_sgchisq.core.subspace.design import fit_basis, place_glitches
+from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.template import Template
+from pycbc_sgchisq.io.banks import open_bank
+from pycbc_sgchisq.plugin.cache_lookup import serving_anchors
+from pycbc_sgchisq.tools.cache.command import parser
+from support.programs import as_arguments
+
+JOB = {
+    "low-frequency-cutoff": 20,
+    "segment-length": 24,
+    "sample-rate": 1024,
+    "output-file": "unused",
+}
+
+
+def job_options(options):
+    return parser().parse_args(as_arguments(JOB | options))
+
+
+def serving(cache, options):
+    """Return the anchor of each template in a job with these options, or -1."""
+    opt = job_options(options)
+    return serving_anchors(read_header(cache), open_bank(opt).table, opt)
+
+
+def job_losses(cache, options):
+    opt, header = job_options(options), read_header(cache)
+    bank, rows, settings = open_bank(opt), serving(cache, options), header.settings
+    assert (rows >= 0).all()
+    stored = read_anchors(header, rows)
+    grid = bank.delta_f, opt.low_frequency_cutoff
+    psd = pycbc.psd.from_cli(opt, bank.filter_length, *grid, None, pycbc.DYN_RANGE_FAC)
+    noise = Noise(psd.numpy(), *grid, settings.glitches.rate)
+    losses = []
+    for row, anchor in enumerate(rows):
+        template = Template(bank[row].numpy(), bank.delta_f)
+        placed = place_glitches(settings, template, noise)
+        own = fit_basis(settings, placed, noise)
+        moved = transport(stored[anchor], template, settings)
+        shares = [captured_share(b, placed, template, noise) for b in (own, moved)]
+        losses.append(shares[0] - shares[1])
+    return losses
