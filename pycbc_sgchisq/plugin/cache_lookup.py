@@ -77,8 +77,7 @@ def template_traits(table: Any, opt: argparse.Namespace) -> np.ndarray:
     ):
         traits[name] = column
     traits["approximant"] = anchors.approximants(table)
-    cutoff = getattr(opt, "low_frequency_cutoff", None) or 0
-    traits["f_start"] = np.maximum(start_frequencies(table, opt), cutoff)
+    traits["f_start"] = np.maximum(start_frequencies(table, opt), _cutoff(opt))
     ends = _numbers(table, "f_final")
     traits["f_end"] = np.where(ends > 0, ends, np.inf)
     traits["plain"] = _is_plain(table)
@@ -134,6 +133,8 @@ def template_keys(table: Any, opt: argparse.Namespace) -> np.ndarray:
     columns["f_lower"] = start_frequencies(table, opt)
     further = further_parameters(table)
     columns |= {name: np.asarray(table[name]) for name in further}
+    columns["cutoff"] = np.full(len(table), _cutoff(opt), dtype=np.float32)
+    further["cutoff"] = columns["cutoff"] > columns["f_lower"].astype(np.float32)
     hashes, models = table["template_hash"].tolist(), anchors.approximants(table)
     keys = np.zeros(len(table), dtype="<u8")
     for row in range(len(table)):
@@ -154,6 +155,10 @@ def _is_plain(table: Any) -> np.ndarray:
     for differs in further_parameters(table).values():
         plain &= ~differs
     return plain
+
+
+def _cutoff(opt: argparse.Namespace) -> float:
+    return getattr(opt, "low_frequency_cutoff", None) or 0
 
 
 def _numbers(table: Any, name: str) -> np.ndarray:

@@ -90,6 +90,10 @@ def test_a_measured_anchor_serves_only_what_was_measured(build, tmp_path):
     assert serving(cache, split).tolist() == [rows[3], -1, -1, rows[1]]
     # The spins are those at the start, so another start is another waveform.
     assert (serving(cache, whole | {"low-frequency-cutoff": 21}) == -1).all()
+    own_start = options("own.hdf", spins, f_lower=np.full(4, 20))
+    own_start["enable-bank-start-frequency"] = True
+    assert (serving(cache, own_start) == rows).all()
+    assert (serving(cache, own_start | {"low-frequency-cutoff": 40}) == -1).all()
 
 
 def test_plain_templates_go_by_distance_and_the_sample_has_no_anchor(
