@@ -9,6 +9,8 @@ import functools
 import inspect
 import logging
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -66,9 +68,10 @@ class LiveRank:
             opt = parse_args(*args, **kwargs)
             parser.error = stock_error
             with on_every_rank(parser):
-                for veto in self.classes:
+                for veto in tuple(self.classes):
                     if hasattr(veto, "verify_options"):
-                        veto.verify_options(opt, parser)
+                        with self._unless_offline_only(veto, opt):
+                            veto.verify_options(opt, parser)
             return opt
 
         parser.parse_args = parse_and_verify
@@ -77,18 +80,35 @@ class LiveRank:
         stock_from_cli = host.from_cli.__func__
 
         @functools.wraps(stock_from_cli)
-        def from_cli(cls: type, *args: Any) -> Any:
+        def from_cli(cls: type, opt: argparse.Namespace, *args: Any) -> Any:
+            vetoes = []
             with on_every_rank(parser):
-                vetoes = [veto.from_cli(*args) for veto in self.classes]
+                for veto in tuple(self.classes):
+                    with self._unless_offline_only(veto, opt):
+                        vetoes.append(veto.from_cli(opt, *args))
             self.vetoes = [veto for veto in vetoes if getattr(veto, "do", True)]
             self._unprepared = [v for v in self.vetoes if hasattr(v, "prepare")]
             if self.vetoes:
                 self._wrap_filter(LiveBatchMatchedFilter)
                 live_output.blank_followup_detectors(CandidateForGraceDB, self.vetoes)
                 live_output.record_attributes(self.vetoes)
-            return stock_from_cli(cls, *args)
+            return stock_from_cli(cls, opt, *args)
 
         host.from_cli = classmethod(from_cli)
+
+    @contextmanager
+    def _unless_offline_only(self, veto: Any, opt: Any) -> Iterator[None]:
+        """Drop a plugin that reads an option which Live lacks, if no flag asks for it."""
+        try:
+            yield
+        except AttributeError as error:
+            own = argparse.ArgumentParser(add_help=False)
+            veto.insert_option_group(own)
+            asked = any(getattr(opt, a.dest) != a.default for a in own._actions)
+            if error.obj is not opt or asked:
+                raise
+            logger.warning("%s is off: Live has no option %s", veto, error.name)
+            self.classes.remove(veto)
 
     def _wrap_filter(self, filter_class: type[Any]) -> None:
         stock_init, stock_vetoes = filter_class.__init__, filter_class._process_vetoes

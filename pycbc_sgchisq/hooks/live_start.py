@@ -1,38 +1,39 @@
 """Make all ranks of pycbc_live start together, or stop together with one line."""
 
-import argparse
-import io
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stderr
+from contextlib import contextmanager
+from typing import Any
 
 
 @contextmanager
-def on_every_rank(parser: argparse.ArgumentParser) -> Iterator[None]:
+def on_every_rank(parser: Any) -> Iterator[None]:
     """End every rank if the block fails on any; all ranks must enter it.
 
     A file may be missing on one node alone, and the others would wait for ever.
     """
     from mpi4py import MPI
 
-    failure = None
+    prefix = f"{parser.prog}: error: "
+    printing = parser.error, parser.exit
+    parser.error = sys.exit
+    parser.exit = lambda status=0, message=None: sys.exit(message or status)
+    cause = None
     try:
-        with redirect_stderr(io.StringIO()) as printed:
-            yield
-    except SystemExit:  # From the parser, whose last line follows its usage.
-        failure = printed.getvalue().strip().rpartition("\n")[2]
+        yield
+    except (SystemExit, ValueError) as error:
+        cause = " ".join(str(error).removeprefix(prefix).split())
     except Exception as error:
-        cause = str(error) if isinstance(error, ValueError) else repr(error)
-        failure = f"{parser.prog}: error: {' '.join(cause.split())}"
-    else:
-        sys.stderr.write(printed.getvalue())
+        cause = repr(error)
+    finally:
+        parser.error, parser.exit = printing
 
-    failures = MPI.COMM_WORLD.allgather(failure)
-    failed = [rank for rank, line in enumerate(failures) if line is not None]
+    causes = MPI.COMM_WORLD.allgather(cause)
+    failed = [rank for rank, cause in enumerate(causes) if cause is not None]
     if not failed:
         return
     if MPI.COMM_WORLD.Get_rank() == failed[0]:
-        where = "" if len(failed) == len(failures) else f" (on rank {failed[0]})"
-        print(f"{failure}{where}", file=sys.stderr, flush=True)
+        where = "" if len(failed) == len(causes) else f" (on rank {failed[0]})"
+        print(f"{prefix}{cause}{where}", file=sys.stderr, flush=True)
     MPI.Finalize()  # Or mpi4py would abort, and each rank would report that too.
     sys.exit(2)

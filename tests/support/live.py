@@ -79,16 +79,16 @@ def run_live(options, env=None, check=True, script=(BIN / "pycbc_live",), timeou
     return result
 
 
-def write_frames(folder, strains, gaps=None):
-    """Return the options that read `strains`, less any detector's (start, end) gap."""
+def write_frames(folder, strains, durations=None):
+    """Return the options that read `strains`, each from one file or from short ones."""
     for ifo, strain in strains.items():
-        ends = [round(float(time)) for time in (strain.start_time, strain.end_time)]
-        edges = sorted([*ends, *(gaps or {}).get(ifo, ())])
-        for start, end in zip(edges[::2], edges[1::2], strict=True):
+        first, last = round(float(strain.start_time)), round(float(strain.end_time))
+        duration = (durations or {}).get(ifo, last - first)
+        for start in range(first, last, duration):
             pycbc.frame.write_frame(
-                str(folder / f"{ifo[0]}-{ifo}_TEST-{start}-{end - start}.gwf"),
+                str(folder / f"{ifo[0]}-{ifo}_TEST-{start}-{duration}.gwf"),
                 f"{ifo}:STRAIN",
-                strain.time_slice(start, end, "nearest"),
+                strain.time_slice(start, start + duration, "nearest"),
             )
     return {
         "frame-src": [f"{ifo}:{folder}/{ifo[0]}-{ifo}_TEST-*.gwf" for ifo in strains],
