@@ -5,6 +5,7 @@ SEAMS = {
     "pycbc.events.ranking": "pycbc_sgchisq.hooks.rankings",
     "pycbc.events.cuts": "pycbc_sgchisq.hooks.cuts",
     "pycbc.io.hdf": "pycbc_sgchisq.hooks.trigger_readers",
+    "pycbc.io.live": "pycbc_sgchisq.hooks.live_chunks",
     "pycbc.workflow.core": "pycbc_sgchisq.hooks.workflow",
     "pycbc.workflow": "pycbc_sgchisq.hooks.result_plots",
     "pycbc.results": "pycbc_sgchisq.hooks.result_tables",

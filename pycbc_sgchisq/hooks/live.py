@@ -98,7 +98,7 @@ class LiveRank:
 
     @contextmanager
     def _unless_offline_only(self, veto: Any, opt: Any) -> Iterator[None]:
-        """Drop a plugin that reads an option which Live lacks, if no flag asks for it."""
+        """Drop a plugin that reads an option which Live lacks, unless asked for."""
         try:
             yield
         except AttributeError as error:

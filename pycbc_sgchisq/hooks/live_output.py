@@ -47,14 +47,18 @@ def record_attributes(vetoes: Sequence[Any]) -> None:
         stock_dump(self, results, name, **kwargs)
         try:
             path = Path(self.get_out_dir_path(kwargs["time_index"]), f"{name}.hdf")
-            with h5py.File(path, "r+") as file:
-                for detector in results:
-                    for veto in vetoes:
-                        file[detector].attrs.update(_attributes(veto, detector))
+            _write_attributes(path, results, vetoes)
         except Exception as error:  # A monitor may have the new file open already.
             logger.warning("The veto plugins' settings are not in %s: %r", name, error)
 
     manager.dump = dump
+
+
+def _write_attributes(path: Path, detectors: Any, vetoes: Sequence[Any]) -> None:
+    with h5py.File(path, "r+") as file:
+        for detector in detectors:
+            for veto in vetoes:
+                file[detector].attrs.update(_attributes(veto, detector))
 
 
 def _attributes(veto: Any, detector: str) -> dict[str, Any]:

@@ -13,7 +13,7 @@ FAULTY_MASS = 33
 
 
 class Recorder:
-    """Pickles each call, and tags the trigger with it. It knows only the offline seam."""
+    """Pickles each call, and tags the trigger with it. Nothing in it is for Live."""
 
     returns = {"call": np.int64, "power_chisq": np.float32}  # noqa: RUF012
 

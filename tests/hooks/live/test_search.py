@@ -1,4 +1,4 @@
-"""The stock pycbc_live under MPI, with and without our flags, on one simulated search."""
+"""The stock pycbc_live under MPI, with and without our flags, on simulated data."""
 
 import pickle
 from types import SimpleNamespace

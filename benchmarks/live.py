@@ -1,0 +1,149 @@
+"""Print the figures in docs/live.md.
+
+Usage: python benchmarks/live.py FOLDER [latency | hour | recordings]...
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+import numpy as np
+from production import ASD, PRODUCTION, build_cache, even_bank
+
+from pycbc_sgchisq import register
+from support.jobs import FAKE_START, NITZ
+from support.live import (
+    LIVE,
+    SimulatedStrain,
+    all_triggers,
+    read_chunks,
+    run_live,
+    write_frames,
+)
+from support.live_recordings import EVENT, replay_recordings
+
+STOCK = (LIVE | NITZ) | {
+    "snr-threshold": 4.5,
+    "sgchisq-snr-threshold": 4,
+    "chisq-bins": PRODUCTION["chisq-bins"],
+    "autogating-threshold": 50,
+}
+DETECTORS = "H1", "L1"
+GLITCHES, DURATION, HOUR = (115, 139), 144, 3600
+
+
+def inputs(folder, templates, duration, rate, glitches):
+    """Return the options of the stock search, and those that we add."""
+    folder = folder / f"inputs-{templates}"
+    folder.mkdir(exist_ok=True)
+    strains = {}
+    for seed, ifo in enumerate(DETECTORS):
+        strain = SimulatedStrain(duration + 16, rate, seed, ASD)
+        for time in glitches:
+            strain.add_blip(time, snr=100)
+        strains[ifo] = strain.series()
+    bank, cache = even_bank(folder, templates), folder / "cache.hdf"
+    if not cache.exists():
+        build_cache(cache, bank, nprocesses=1, loss_samples=0)
+    stock = (STOCK | write_frames(folder, strains)) | {
+        "bank-file": bank,
+        "sample-rate": rate,
+        "start-time": FAKE_START + 8,
+        "end-time": FAKE_START + duration,
+    }
+    return stock, {"osg-chisq-cache": cache, "sngl-ranking": "newsnr_sgveto_odds"}
+
+
+def replay(output, options):
+    """Return the clocks of rank 0 and of rank 1, by the end of each chunk."""
+    shutil.rmtree(output, ignore_errors=True)
+    probe = Path(__file__).with_name("live_probe.py"), output
+    run_live(options | {"output-path": output}, script=probe, timeout=HOUR)
+    return [json.loads(Path(f"{output}-{rank}.json").read_text()) for rank in (0, 1)]
+
+
+def column(clocks, name):
+    return np.array([chunk.get(name, 0) for end, chunk in clocks.items() if end != "0"])
+
+
+def report_latency(label, output, options):
+    root, worker = replay(output, options)
+    since = np.array([float(end) - FAKE_START for end in root])[:, None] - GLITCHES
+    # A glitch triggers long templates in the next chunk too.
+    usual = ~((since > 0) & (since < 16)).any(axis=1)
+    usual[:6] = False  # The first PSD, and stock's FFT plans.
+    loud = ((since > 0) & (since < 8)).any(axis=1)
+    stock = column(worker, "all") - column(worker, "ours")
+    ours = column(worker, "ours") + column(root, "ours")
+    tested = np.array(
+        [
+            sum(np.count_nonzero(c[i].get("osg_chisq_dof", 0)) for i in DETECTORS)
+            for c in read_chunks(output)
+        ]
+    )
+    print(label, "with start-up", worker.get("0"))
+    for kind, chosen in ("usual", usual), ("loud glitch", loud):
+        print(
+            f"  {chosen.sum()} chunks, {kind}: {tested[chosen].mean():.0f} triggers "
+            f"tested, stock {stock[chosen].mean():.3f} s, ours "
+            f"{ours[chosen].mean():.3f} s (at most {ours[chosen].max():.3f}), "
+            f"{ours[chosen].sum() / stock[chosen].sum():.1%}",
+            flush=True,
+        )
+
+
+def latency(folder):
+    output = folder / "latency"
+    stock, ours = inputs(folder, 1000, DURATION, 2048, GLITCHES)
+    report_latency("1000 templates, no flag", output, stock)
+    above = {"osg-chisq-snr-threshold": PRODUCTION["chisq-snr-threshold"]}
+    report_latency(f"1000 templates, {above}", output, stock | ours | above)
+    report_latency("1000 templates", output, stock | ours)
+    stock, ours = inputs(folder, 3000, DURATION, 2048, GLITCHES)
+    report_latency("3000 templates", output, stock | ours)
+
+
+def hour(folder):
+    glitches = np.arange(300, HOUR, 300)
+    stock, ours = inputs(folder, 16, HOUR + 48, 1024, glitches)
+    harder = {"psd-recalculate-difference": 0, "snr-threshold": 3, "trim-padding": 0.25}
+    for rank, clocks in enumerate(replay(folder / "hour", stock | ours | harder)):
+        peaks = [part.max() for part in np.array_split(column(clocks, "megabytes"), 6)]
+        print(f"Rank {rank}, peak MB in each 10 minutes: {np.round(peaks, 1)}")
+
+    chunks = read_chunks(folder / "hour")
+    first_end = float(chunks[0]["path"].name.split("-")[2])
+    both = [all_triggers(chunks, ifo) for ifo in DETECTORS]
+    times, chisq, dof = (
+        np.concatenate([triggers[name] for triggers in both])
+        for name in ("end_time", "osg_chisq", "osg_chisq_dof")
+    )
+    quiet = abs(times[:, None] - FAKE_START - glitches).min(axis=1) > 20
+    late = (first_end - times) % 8 < 0.25
+    for label, part in ("last 0.25 s", late), ("earlier", ~late):
+        chosen = part & quiet & (dof > 0)
+        x, k = chisq[chosen], dof[chosen]
+        print(
+            f"{len(x)} triggers, {label}: mean χ²/dof {np.mean(x / k):.3f}, "
+            f"scatter of (χ² - dof)/√(2 dof) {np.std((x - k) / np.sqrt(2 * k)):.2f}"
+        )
+
+
+def recordings(folder):
+    folder = folder / "recordings"
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    candidate, glitches = replay_recordings(folder, every=1)
+    print(f"{EVENT}: network rank {candidate['stat'][0]:.2f}")
+    print("SNRs", {ifo: float(candidate[ifo]["snr"]) for ifo in DETECTORS})
+    print(*glitches, sep="\n")
+
+
+if __name__ == "__main__":
+    register()
+    results = Path(sys.argv[1]).resolve()
+    results.mkdir(parents=True, exist_ok=True)
+    parts = {part.__name__: part for part in (latency, hour, recordings)}
+    for name in sys.argv[2:] or parts:
+        parts[name](results)
