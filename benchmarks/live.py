@@ -46,7 +46,10 @@ def inputs(folder, templates, duration, rate, glitches):
     bank, cache = even_bank(folder, templates), folder / "cache.hdf"
     if not cache.exists():
         build_cache(cache, bank, nprocesses=1, loss_samples=0)
-    stock = (STOCK | write_frames(folder, strains)) | {
+    # Live reads a whole frame for each chunk, so long ones would inflate its time.
+    frames = write_frames(folder, strains, dict.fromkeys(DETECTORS, 8))
+    stock = (STOCK | frames) | {
+        "increment-update-cache": [f"{ifo}:{folder}" for ifo in DETECTORS],
         "bank-file": bank,
         "sample-rate": rate,
         "start-time": FAKE_START + 8,
@@ -100,8 +103,6 @@ def latency(folder):
     above = {"osg-chisq-snr-threshold": PRODUCTION["chisq-snr-threshold"]}
     report_latency(f"1000 templates, {above}", output, stock | ours | above)
     report_latency("1000 templates", output, stock | ours)
-    stock, ours = inputs(folder, 3000, DURATION, 2048, GLITCHES)
-    report_latency("3000 templates", output, stock | ours)
 
 
 def hour(folder):
