@@ -88,7 +88,7 @@ class DetectorColumns(ColumnMaker):
     def _for_triggers(
         self, template: Any, noise: Noise, indices: np.ndarray
     ) -> tuple[Projector, Window]:
-        """Cut the vectors where Live tapers the data, which keeps the χ² exact."""
+        """Cut the vectors where Live tapers the data: the PSD does not hold there."""
         basis, window = self._ready.of(template)
         (index,) = indices.tolist()
         taper, pace = self._reader.trim_padding / 2, noise.size / noise.samples

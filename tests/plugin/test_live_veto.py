@@ -17,8 +17,8 @@ from support.programs import write_bank
 from support.statistics import assert_chisq_distributed
 
 RATE, LENGTH = 1024, 16
-# These ring on for well over the padding.
-RINGING = "[sine-gaussian]\nf0-range = 25 60\nq-range = 10 50\n"
+# These ring on into the taper.
+RINGING = "[sine-gaussian]\nf0-range = 30 60\nq-range = 40 80\n"
 
 
 class Search:
@@ -38,7 +38,7 @@ class Search:
         self.reader.psd = pycbc.psd.aLIGOZeroDetHighPower(2 * RATE + 1, 1 / 4, 12)
         self.reader.psd.data[:] = self.reader.psd.numpy().clip(1e-47) * DYN_RANGE_FAC**2
         self.reader.psd = self.reader.psd.astype(np.float32)
-        path = str(write_bank(folder / "bank.hdf", [(60, 50)]))
+        path = str(write_bank(folder / "bank.hdf", [(130, 110)]))
         bank = LiveFilterBank(path, RATE, 6, "IMRPhenomD", 4, low_frequency_cutoff=20)
         parser = argparse.ArgumentParser()
         LiveOSGChisq.insert_option_group(parser)
@@ -49,12 +49,15 @@ class Search:
         self.template, self.veto = bank[0], LiveOSGChisq.from_cli(opt, bank, 16)
         self.veto.prepare_templates([self.template])
 
-    def last_trigger(self, strain):
+    def last_trigger(self, strain, taper_gain=1):
         """Return the columns at the last sample that Live searches."""
         reader, template = self.reader, self.template
         reader.strain.data[:], reader.segments = strain.series() * DYN_RANGE_FAC, {}
         stilde = reader.overwhitened_data(template.delta_f)
         samples = 2 * (len(stilde) - 1)
+        series = np.fft.irfft(stilde.numpy())
+        series[-int(reader.trim_padding) // 2 :] *= taper_gain
+        stilde.data[:] = np.fft.rfft(series)
         index = np.array([samples - int(reader.trim_padding) - 1])
         products = template.numpy().conj() * stilde.numpy()
         sums = np.fft.ifft(products, samples, norm="forward")[index]
@@ -72,6 +75,10 @@ def test_the_chisq_keeps_its_distribution_at_the_end_of_the_data(tmp_path, ringi
     rows = [search.last_trigger(SimulatedStrain(LENGTH, RATE, n)) for n in range(300)]
     (dof,) = {row["osg_chisq_dof"].item() for row in rows}
     assert_chisq_distributed([row["osg_chisq"].item() for row in rows], dof)
+    # Tapered samples count only through the SNR. Uncut vectors would move it by 40%.
+    for seed, row in enumerate(rows[:10]):
+        flipped = search.last_trigger(SimulatedStrain(LENGTH, RATE, seed), -1)
+        assert flipped["osg_chisq"] == pytest.approx(row["osg_chisq"], rel=0.15)
 
 
 def test_a_reused_buffer_is_read_again_and_no_basis_is_made_late(tmp_path, monkeypatch):

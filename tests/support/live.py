@@ -1,4 +1,4 @@
-"""Run the stock pycbc_live on two ranks of this machine. Nothing is ever uploaded."""
+"""Run the stock pycbc_live on this machine alone. Nothing is ever uploaded."""
 
 import os
 import signal
@@ -56,11 +56,13 @@ MPI_ENVIRONMENT = {
 }
 
 
-def run_live(options, env=None, check=True, script=(BIN / "pycbc_live",), timeout=600):
+def run_live(
+    options, env=None, check=True, script=(BIN / "pycbc_live",), timeout=600, ranks=2
+):
     """Return the finished process. No rank outlives this call."""
     assert not any("gracedb" in name or name.endswith("upload") for name in options)
-    ranks = [sys.executable, "-m", "mpi4py", *script, *as_arguments(options)]
-    command = list(map(str, [BIN / MPIEXEC[0], *MPIEXEC[1:], "-n", 2, *ranks]))
+    words = [sys.executable, "-m", "mpi4py", *script, *as_arguments(options)]
+    command = list(map(str, [BIN / MPIEXEC[0], *MPIEXEC[1:], "-n", ranks, *words]))
     with subprocess.Popen(
         command,
         env=(env or os.environ) | MPI_ENVIRONMENT,

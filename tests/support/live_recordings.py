@@ -47,7 +47,7 @@ def replay_recordings(folder, every):
         "sngl-ranking": OURS,
         "output-path": folder / "chunks",
     }
-    run_live(options)
+    run_live(options, ranks=3)
     chunks = read_chunks(folder / "chunks")
 
     candidate = max(

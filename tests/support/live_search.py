@@ -44,6 +44,7 @@ def write_inputs(folder):
         "start-time": FAKE_START + 8,
         "end-time": FAKE_START + DURATION - 16,
         "snr-threshold": 4.5,
+        "newsnr-threshold": 3,
         "psd-recalculate-difference": 0,
         "psd-abort-difference": 0,
         "psd-variation": True,
