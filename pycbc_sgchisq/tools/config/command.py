@@ -112,13 +112,14 @@ def _edit(ini: WorkflowIni, opt: argparse.Namespace) -> dict[Path, str]:
     if not opt.columns_only:
         ranking.swap_rankings(ini, None if opt.ranking == "odds" else opt.ranking)
         ranking.add_keywords(ini, keywords)
-        if opt.fit_threshold or opt.ranking.endswith("odds"):
-            limits.set_fit_threshold(ini, opt.fit_threshold or FIT_THRESHOLD)
     inspiral.turn_on(ini)
     inspiral.choose_glitches(ini, opt.preset, opt.family_file)
     inspiral.choose_caches(ini, opt.cache)
     if not opt.no_plots:
         plots.add_plots(ini)
+    # Last, so that it sees the sections as a second run would.
+    if not opt.columns_only and (opt.fit_threshold or opt.ranking.endswith("odds")):
+        limits.set_fit_threshold(ini, opt.fit_threshold or FIT_THRESHOLD)
     return inspiral.stage_files(ini, opt.output_file.parent)
 
 

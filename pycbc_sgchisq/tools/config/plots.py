@@ -11,17 +11,29 @@ from pycbc_sgchisq.tools.config.ranking import keywords_for_ranking, search_rank
 logger = logging.getLogger(__name__)
 
 _TAG = "osg_rchisq"
+# In place of limits that all of the analyst's plots get, meant for other quantities.
+_WIDE_LIMITS = {
+    "min-x": "1",
+    "max-x": "1e4",
+    "max-y": "1e6",
+    "min-z": "3",
+    "max-z": "30",
+}
 
 
 def add_plots(ini: WorkflowIni) -> None:
     """Add each plot whose program the workflow has."""
     searched = search_ranking(ini) or "newsnr"
     ranking = searched if searched in RANKINGS else our_form(searched) or "osg_snr"
-    # Untested triggers have 0, which these limits leave out. With no largest x, the
-    # stock program would fail where there are no triggers.
+    # Untested triggers have 0, which the lower limits leave out. With no largest x,
+    # the stock histogram would fail where there are no triggers.
     _add(ini, "plot_hist", {"x-var": _TAG, "x-min": "0.1", "x-max": "10"})
-    against_mass = {"x-var": "mtotal", "log-x": "", "y-var": _TAG, "log-y": ""}
-    _add(ini, "plot_singles", against_mass | {"min-y": "0.1", "z-var": ranking})
+    keys = {"x-var": "mtotal", "log-x": "", "y-var": _TAG, "log-y": "", "min-y": "0.1"}
+    keys["z-var"] = ranking
+    for limit, wide in _WIDE_LIMITS.items():
+        if any(ini.find(f"plot_singles{end}", limit) for end in ("", "-defaultvalues")):
+            keys[limit] = wide
+    _add(ini, "plot_singles", keys)
     if stock := ini.find("executables", "plot_snrchi"):
         _add_snrchi(ini, stock, ranking)
 

@@ -16,6 +16,8 @@ from pycbc_sgchisq.tools.marked_down.search import Search, joined
 
 # Seconds beyond the light's travel time. Searches allow 0.002 to 0.005.
 _TIMING_ERROR = 0.005
+#: Nearly every tested trigger falls by something. Less than this does not count.
+LEAST_DROP = 0.01
 
 
 def singles(search: Search) -> Rows:
@@ -92,7 +94,7 @@ def drop(events: Rows) -> np.ndarray:
 def most_marked_down(events: Rows, number: int) -> Rows:
     """Return the events whose rank fell most, in that order."""
     order = np.argsort(-drop(events), kind="stable")[:number]
-    return take(events, order[drop(events)[order] > 0])
+    return take(events, order[drop(events)[order] >= LEAST_DROP])
 
 
 def _events(search: Search, triggers: dict[str, Rows]) -> Rows:

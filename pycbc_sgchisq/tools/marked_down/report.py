@@ -13,7 +13,7 @@ from pycbc_sgchisq.io.figures import save_figure
 from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX
 from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, reduced_chisq
 from pycbc_sgchisq.tools._results import Rows, take
-from pycbc_sgchisq.tools.marked_down.events import drop
+from pycbc_sgchisq.tools.marked_down.events import LEAST_DROP, drop
 from pycbc_sgchisq.tools.marked_down.jobs import Jobs
 from pycbc_sgchisq.tools.marked_down.search import PARAMETERS, Search
 
@@ -63,9 +63,10 @@ def table(search: Search, events: Rows, jobs: Jobs) -> Table:
 
 def summary(search: Search, events: Rows, kind: str, listed: Table) -> str:
     """Return what the table is drawn from."""
+    fallen = (drop(events) >= LEAST_DROP).sum()
     return (
         f"Of {len(events['stock'])} {kind} with {search.stock} of {search.min_rank:g} "
-        f"or more in a detector, {search.ours} marks {(drop(events) > 0).sum()} down. "
+        f"or more in a detector, {search.ours} marks {fallen} down. "
         f"Listed: the {len({row['event'] for row in listed})} that fell most."
     )
 

@@ -1,10 +1,12 @@
 """What pycbc_sgchisq_config writes, as PyCBC's own parser reads it."""
 
 import shutil
+import sys
 from pathlib import Path
 
 import pytest
 from pycbc.types.config import InterpolatingConfigParser
+from pycbc.workflow import Executable, WorkflowConfigParser
 
 from pycbc_sgchisq.core.glitches.settings import load_family_file
 from pycbc_sgchisq.plugin.rankings import FIT_THRESHOLD
@@ -14,6 +16,7 @@ from support.programs import CHECKOUT
 
 RELEASE = CHECKOUT / "tests" / "releases" / "0.1.0"
 SMALL = """
+[workflow]
 [workflow-ifos]
 h1 =
 l1 =
@@ -152,6 +155,32 @@ stat-fit-threshold = 6
         assert float(after[section, key]) == FIT_THRESHOLD
     assert after["inspiral", "sgchisq-snr-threshold"] == "6"
     assert after["plot_singles_timefreq", "rank"] == "newsnr"
+
+
+@pytest.mark.parametrize(
+    "theirs, tags",
+    [
+        ("", []),
+        ("[plot_singles]\nx-var = eta\nz-var = density\nmin-z = 7", ["own"]),
+        ("[plot_singles]\nmax-y = 0.25\n[plot_singles-a]\ny-var = eta", ["a"]),
+    ],
+)
+def test_our_plot_takes_nothing_from_the_analysts(theirs, tags):
+    configure(text=f"{SMALL}[executables]\nplot_singles = {sys.executable}\n{theirs}")
+    before, after = (WorkflowConfigParser([name]) for name in ("mine.ini", "osg.ini"))
+    assert sorted(after.get_subsections("plot_singles")) == sorted(
+        [*tags, "osg_rchisq"]
+    )
+
+    def options(parser, *tags):
+        job = Executable(parser, "plot_singles", "H1", ".", list(tags))
+        return dict(zip(*[iter(job.common_options)] * 2, strict=True))
+
+    for tag in tags:
+        assert options(after, tag) == options(before, tag)
+    ours = options(after, "osg_rchisq")
+    assert ours["--x-var"] == "mtotal" and float(ours.get("--max-y", "inf")) > 100
+    assert float(ours.get("--min-z", 0)) < 4
 
 
 def test_no_fit_starts_below_the_triggers(caplog):
