@@ -111,11 +111,11 @@ def with_clean_curve(
 def _table_columns(text: str, source: str) -> np.ndarray:
     rows: list[list[float]] = []
     for number, line in numbered_lines(text, source):
-        line = line.partition("#")[0].replace('"', "").strip(" \t,;")
+        line = line.partition("#")[0].replace('"', "").strip(" \t,;|")
         if not line:
             continue
         row = _row(line)
-        if not (rows or row or re.match(r"[-+.\d][-+.,;\deE\s]*$", line)):
+        if not (rows or row or re.match(r"[-+.]?\d[-+.,;|\deE\s]*$", line)):
             if re.search(r"\d[eE]-\d", line):  # A header need not be reported.
                 report_title(line, f"{source}, line {number}")
             continue
@@ -131,7 +131,7 @@ def _table_columns(text: str, source: str) -> np.ndarray:
             f"{source}, line {number}: expected {problem}, found {line[:60]!r}"
         )
     if not rows:
-        raise InputError(f"{source}: expected rows of a frequency and a value")
+        raise InputError(f"{source}: expected rows of just a frequency and a value")
     if len(rows[0]) > 2:
         logger.warning("%s: like PyCBC, reading only the first two columns", source)
     return np.array(rows).T[:2]

@@ -61,6 +61,8 @@ def read_table(
     for name in (*any_of, *unique):
         if header.names.count(name) > 1:
             raise InputError(f"{source}: two columns are called {name}")
+    if any(re.search(r"\d{9}", name) for name in header.names):
+        raise InputError(f"{source}, line {header.line_number}: a time in the header")
     for number, line in enumerate(lines, 1):
         where, is_comment = f"{source}, line {number}", _COMMENT.match(line)
         if is_comment and _is_row(line.strip("# "), header, any_of, value):

@@ -60,6 +60,7 @@ FORMS = {
     "excel.csv": ("\ufefff,asd\n" + table(between=",")).replace("\n", "\r\n"),
     "german.csv": table(between=";").replace(".", ","),
     "quoted.csv": '"' + table(between='","').replace("\n", '"\n"')[:-1],
+    "ruled.txt": "f | asd\n-- | ---\n" + table(between=" | ").replace("\n", " |\n"),
     "unicode.txt": table().encode("utf-16"),
     "zipped.txt.gz": gzip.compress(table().encode()),
     "three-columns.dat": table().replace("\n", " 1e-22 # note\n"),

@@ -214,7 +214,8 @@ def _checked(given: Sections, name: str) -> Settings:
         where = "[basis]"
         return _with_basis_keys(name, sections, glitches, prior_glitches, evidence)
     except ValueError as error:  # A plugin family raises the plain kind.
-        raise InputError(f"{name} {where}".strip() + f": {error}") from None
+        cause = " ".join(f"{where}: {error}".split())[:400]
+        raise InputError(f"{name}{' ' if where else ''}{cause}") from None
 
 
 def _mixtures(

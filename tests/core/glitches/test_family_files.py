@@ -125,6 +125,7 @@ def test_every_changed_digit_of_a_learned_file_is_refused():
         ("[log-normal]\nweight = 1+1", "weight: expected one number"),
         ("[log-normal]\nspacing = 1e-6", "the limit is 4000"),
         ("[sine-gaussian]\nq-range = 2 1e6", "q-range: expected LOW HIGH"),
+        ("[log-normal]\nf0-range = 40\n 20", "LOW HIGH .* found 40 20"),
         ("[basis]\nlag = newtonian\n[log-normal]", "sine-Gaussians only"),
         ("".join(f"[log-normal {i}]\n" for i in range(200)), "the limit is 100"),
         ("[log-normal]\n" + "not a key\n" * 1000, "line 2"),

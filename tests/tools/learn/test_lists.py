@@ -115,6 +115,7 @@ def test_plain_lists_as_people_save_them(tmp_path, content):
         ("1266281982.66\nnan", "line 2: expected one GPS time"),
         ("t=1266281982.66\n1266281984.25", "line 1: expected one GPS time"),
         ("1266281980\n" + TABLE, "line 1: a row above the header"),
+        ("1266281980" + TABLE, "line 1: a time in the header"),
         (TABLE.replace("Koi", '"Koi'), "a quote above is not closed"),
         (TABLE.replace(",", " ").replace("Koi_", "Koi "), "quote a cell that holds"),
         (b"\x89HDF\r\n", "is an HDF5 file"),
