@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.plugin.odds import odds_rank
 
 # The constants of `penalty`, by their names in --statistic-keywords.
 PENALTY_DEFAULTS = {
@@ -22,11 +23,11 @@ PENALTY_DEFAULTS = {
     "osg_scale": 0.03,
 }
 
-# Those of `odds_rank`.
-ODDS_DEFAULTS = {"osg_glitch_rate": 0.003}
+# That of `odds_rank`, in glitches a second.
+ODDS_DEFAULTS = {"osg_glitch_rate": 0.001}
 
 #: The ``stat-threshold`` for PyCBC's template fits of an ``_odds`` ranking.
-FIT_THRESHOLD = 5.0
+FIT_THRESHOLD = 4.5
 
 EVIDENCE = "osg_glitch_evidence"
 #: In `EVIDENCE`, where it was not computed. A computed value is always higher.
@@ -73,23 +74,6 @@ def penalty(
     deviations = (chisq - mismatch - dof) / np.sqrt(2 * np.maximum(dof, 1))
     excess = (deviations / np.maximum(dof, 1) - given["osg_offset"]).clip(0)
     return np.where(dof > 0, np.sqrt(1 + excess / given["osg_scale"]), 1.0)
-
-
-def odds_rank(
-    stock: NDArray[Any],
-    snr: NDArray[Any],
-    chisq: NDArray[Any],
-    dof: NDArray[Any],
-    evidence: NDArray[Any],
-    **constants: float,
-) -> NDArray[np.float64]:
-    """Return the SNR that is left once a glitch has explained what it can."""
-    given = penalty_constants(constants)
-    explained = 2 * np.logaddexp(0, evidence + math.log(given["osg_glitch_rate"]))
-    left = np.sqrt((snr**2 - explained).clip(4.5**2))
-    guard = snr * ((1 + _reduce(chisq, dof).clip(1) ** 3) / 2) ** (-1 / 9)
-    rank = np.minimum(left * (stock / snr) ** 0.3, 1.5 * guard)
-    return np.where(evidence > NOT_COMPUTED, np.minimum(stock, rank), stock)
 
 
 def penalty_constants(given: dict[str, Any]) -> dict[str, float]:
@@ -177,9 +161,19 @@ def _penalised(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.floa
 
 def _with_odds(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
     """Return PyCBC's statistic called `stock`, lowered by `odds_rank`."""
-    columns = _read(triggers, "osg_chisq", EVIDENCE)
-    rank = _stock_rank(stock, triggers, keywords)
-    return odds_rank(rank, *columns, **_ours(keywords)).astype(np.float32)
+    rate = penalty_constants(_ours(keywords))["osg_glitch_rate"]
+    snr, chisq, dof, evidence = _read(triggers, "osg_chisq", EVIDENCE)
+    rank = np.asarray(_stock_rank(stock, triggers, keywords), np.float64)
+    variance = _variance(triggers, keywords) if "psdvar" in stock else 1.0
+    lowered = odds_rank(rank, snr, chisq, dof, evidence, variance, rate)
+    return np.where(evidence > NOT_COMPUTED, lowered, rank).astype(np.float32)
+
+
+def _variance(triggers: Any, keywords: dict[str, Any]) -> NDArray[np.float64]:
+    """Return ``psd_var_val``. As for PyCBC, a very low one comes of a gate."""
+    variance = np.asarray(triggers["psd_var_val"][:], np.float64)
+    lowest = float(keywords.get("min_expected_psdvar", 0.65))
+    return np.where((variance < lowest) | (variance <= 0), 1.0, variance)
 
 
 _OSG = ("snr", "osg_chisq", "osg_chisq_dof")

@@ -15,6 +15,7 @@ from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.rankings import (
     EVIDENCE,
     NOT_COMPUTED,
+    ODDS_DEFAULTS,
     PENALTY_DEFAULTS,
     RANKINGS,
     penalty,
@@ -177,7 +178,7 @@ def test_no_triggers(columns, name):
     assert rank({n: x[:0] for n, x in columns.items()}, name).shape == (0,)
 
 
-@pytest.mark.parametrize("name", ["newsnr_osg", "osg_snr"])
+@pytest.mark.parametrize("name", ["newsnr_osg", "osg_snr", "newsnr_odds"])
 @pytest.mark.parametrize(
     "key, value",
     [
@@ -186,6 +187,7 @@ def test_no_triggers(columns, name):
         ("osg_offset", math.nan),
         ("osg_offset", "one"),
         ("osg_ofset", 1),
+        ("osg_glitch_rate", 0),
     ],
 )
 def test_bad_constants_are_named(columns, name, key, value):
@@ -229,7 +231,7 @@ print(cuts.apply_trigger_cuts(rows, cut))
 
 
 def test_the_manual_gives_every_name_and_default():
-    page = (CHECKOUT / "docs" / "workflows.md").read_text()
+    page = (CHECKOUT / "docs" / "ranking.md").read_text()
     assert [name for name in RANKINGS if f"`{name}`" not in page] == []
-    for name, value in PENALTY_DEFAULTS.items():
+    for name, value in (PENALTY_DEFAULTS | ODDS_DEFAULTS).items():
         assert f"| `{name}` | {value:g} |" in page

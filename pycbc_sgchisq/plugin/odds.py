@@ -1,0 +1,56 @@
+"""The formula of the ``_odds`` rankings. A change to a constant needs a new name."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+Column = NDArray[np.float64]
+
+# How much of the stock penalty stays. With none, loud glitches that the shapes fit
+# badly set the threshold; with all, loud mergers that the bank fits badly are lost.
+_STOCK_EXPONENT = 0.15
+# No trigger is lowered below this, so that a loud partner can still carry it.
+_FLOOR = 4.25
+
+# The share of a merger's stock rank² that the bank may miss, and the χ² may hold.
+_MISMATCH = 0.25
+# Widens the χ²'s spread on short templates, where mergers fit the subspace best.
+_EXTRA_DOF = 8
+_ALLOWED_DEVIATIONS = 1.5
+_DEVIATIONS_SCALE = 3
+
+# ln B is this plus half a glitch's SNR², near the SNRs at which a rank is decided.
+_EVIDENCE_OFFSET = -10.7
+
+
+def odds_rank(
+    stock: Column,
+    snr: Column,
+    chisq: Column,
+    dof: Column,
+    evidence: Column,
+    variance: Column | float,
+    glitch_rate: float,
+) -> Column:
+    """Return the rank that is left once a glitch has explained what it can.
+
+    `variance` is that of the noise at each trigger, over what the PSD says.
+    """
+    snr, chisq = snr / np.sqrt(variance), chisq / variance
+    evidence = (evidence - _EVIDENCE_OFFSET) / variance + _EVIDENCE_OFFSET
+    explained = 2 * np.logaddexp(0, evidence + math.log(glitch_rate))
+    kept = np.divide(stock, snr, out=np.ones_like(snr), where=snr > stock)
+    odds = np.sqrt((snr**2 - explained).clip(0)) * kept**_STOCK_EXPONENT
+    lower = np.minimum(odds, _guarded(stock, chisq, dof))
+    return np.minimum(stock, lower.clip(_FLOOR))
+
+
+def _guarded(stock: Column, chisq: Column, dof: Column) -> Column:
+    """Return `stock`, lowered where the χ² is more than a merger would leave.
+
+    That catches the glitches which no one shape fits, such as whistles.
+    """
+    excess = chisq - dof - _MISMATCH * stock**2
+    deviations = excess / np.sqrt(2 * (dof + _EXTRA_DOF)) - _ALLOWED_DEVIATIONS
+    return stock / np.sqrt(1 + deviations.clip(0) / _DEVIATIONS_SCALE)
