@@ -63,9 +63,11 @@ def run_live(
     assert not any("gracedb" in name or name.endswith("upload") for name in options)
     words = [sys.executable, "-m", "mpi4py", *script, *as_arguments(options)]
     command = list(map(str, [BIN / MPIEXEC[0], *MPIEXEC[1:], "-n", ranks, *words]))
+    # For each candidate, Live looks pycbc_optimize_snr up, and dies if it is absent.
+    path = {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
     with subprocess.Popen(
         command,
-        env=(env or os.environ) | MPI_ENVIRONMENT,
+        env=(env or os.environ) | MPI_ENVIRONMENT | path,
         stdin=subprocess.DEVNULL,
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
