@@ -3,10 +3,9 @@
 import argparse
 import re
 
-import numpy as np
-
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin import job_flags
+from pycbc_sgchisq.plugin.ranking_names import ranking_keywords
 from pycbc_sgchisq.plugin.rankings import FLAGS, RANKINGS
 
 _CACHE = "--osg-chisq-cache"
@@ -63,27 +62,17 @@ def verify(opt: argparse.Namespace) -> None:
 
 
 def _verify_ranking(opt: argparse.Namespace) -> None:
-    ranking = RANKINGS[opt.sngl_ranking]
+    flags = FLAGS | {"psd_var_val": "--psd-variation"}
     given = {
         "--osg-chisq": job_flags.is_on(opt),
         "--osg-chisq-joint": opt.osg_chisq_joint,
+        "--psd-variation": opt.psd_variation,
     }
-    for flag in (FLAGS[column] for column in ranking.columns if column in FLAGS):
-        if not given[flag]:
-            raise InputError(
-                f"--sngl-ranking {opt.sngl_ranking} needs columns that are not "
-                f"computed: add {flag}"
-            )
-    # A bad keyword would otherwise stop the search at its first trigger.
-    pairs = (word.partition(":") for word in opt.statistic_keywords or ())
-    keywords = {
-        key.removeprefix("sngl_ranking_"): value
-        for key, _, value in pairs
-        if key.startswith("sngl_ranking_osg")
-    }
-    try:
-        ranking.function(
-            {name: np.full(1, 8.0) for name in ranking.columns}, **keywords
+    needed = {flags[c] for c in RANKINGS[opt.sngl_ranking].columns if c in flags}
+    if missing := sorted(flag for flag in needed if not given[flag]):
+        raise InputError(
+            f"--sngl-ranking {opt.sngl_ranking} needs columns that are not "
+            f"computed: add {' and '.join(missing)}"
         )
-    except InputError as error:
-        raise InputError(f"--statistic-keywords: {error}") from None
+    # A bad keyword would stop the search at its first trigger, or be ignored.
+    ranking_keywords(opt.statistic_keywords or ())

@@ -11,6 +11,8 @@ from support.live import LIVE, run_live
 from support.programs import write_bank
 from support.start_up import with_start_up
 
+PSDVAR = "newsnr_sgveto_psdvar_odds"
+
 # As if the file were on a disk that one node lacks.
 HIDDEN_FROM_RANK_1 = """
 import os
@@ -62,6 +64,7 @@ def parse(words, **stock):
         "sngl_ranking": "snr",
         "statistic_keywords": None,
         "processing_scheme": "cpu:1",
+        "psd_variation": False,
     }
     opt = argparse.Namespace(**STOCK_DEFAULTS | live | stock)
     return parser.parse_args(words.split(), opt)
@@ -79,6 +82,10 @@ def test_each_filtered_detector_has_a_cache(words, paths):
     assert live_flags.caches(parse(words)) == {"H1": paths[0], "L1": paths[1]}
 
 
+def keyword(word):
+    return {"sngl_ranking": "newsnr_odds", "statistic_keywords": [word]}
+
+
 @pytest.mark.parametrize(
     "words, stock, cause",
     [
@@ -90,14 +97,11 @@ def test_each_filtered_detector_has_a_cache(words, paths):
         ("--osg-chisq-region mtotal>", {}, "--osg-chisq-region"),
         ("--osg-chisq", {"processing_scheme": "cuda:0"}, "use cpu or mkl$"),
         ("--osg-chisq", {"sngl_ranking": "osg_joint_snr"}, "add --osg-chisq-joint"),
-        (
-            "--osg-chisq",
-            {
-                "sngl_ranking": "newsnr_odds",
-                "statistic_keywords": ["sngl_ranking_osg_glitch_rate:0"],
-            },
-            "--statistic-keywords: osg_glitch_rate",
-        ),
+        ("--osg-chisq", {"sngl_ranking": PSDVAR}, "add --psd-variation$"),
+        ("", {"sngl_ranking": PSDVAR}, "add --osg-chisq and --psd-variation$"),
+        ("--osg-chisq", keyword("sngl_ranking_osg_glitch_rate:0"), "must be above 0"),
+        ("--osg-chisq", keyword("sngl_ranking_osg_rate:1"), "unknown ranking keyword"),
+        ("--osg-chisq", keyword("osg_glitch_rate:1"), "sngl_ranking_osg_glitch_rate"),
     ],
 )
 def test_each_cause_is_named(tmp_path, words, stock, cause):
