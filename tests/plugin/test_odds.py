@@ -1,4 +1,4 @@
-"""The ``_odds`` rankings against their formula in docs/ranking.md, one row at a time."""
+"""The ``_odds`` rankings against the manual's formula, one row at a time."""
 
 import math
 
