@@ -12,6 +12,7 @@ from pycbc.waveform import get_fd_waveform
 from pycbc_sgchisq import osg_chisq
 from pycbc_sgchisq.core.glitches import paper_grid
 from pycbc_sgchisq.tools.study.config import read_study
+from pycbc_sgchisq.tools.study.section import StudyFile
 
 CONFIG = Path(__file__).parents[1] / "config" / "study-paper.ini"
 # Table IV: the range of total mass, and the mean dimension.
@@ -50,7 +51,7 @@ def mean_dimension(pairs):
 
 def dimensions():
     print("\n| Category | Paper | Uniform in m1, m2 | The study's signals |")
-    study = read_study(CONFIG)
+    study = read_study(StudyFile(CONFIG))
     square = np.random.default_rng(0).uniform(7, 100, (10**5, 2))
     for category, (low, high, in_paper) in zip(
         study.populations, CATEGORIES, strict=False

@@ -1,16 +1,11 @@
 """A study, as its ini file describes it."""
 
-import re
-from collections.abc import Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.table import fold
-from pycbc_sgchisq.io.text import parse_ini, read_text
 from pycbc_sgchisq.tools.study.measure import rankings
 from pycbc_sgchisq.tools.study.run.inspiral import Search, read_search
-from pycbc_sgchisq.tools.study.section import Section
+from pycbc_sgchisq.tools.study.section import Section, StudyFile
 from pycbc_sgchisq.tools.study.simulate.noise import NoiseSource, read_noise
 from pycbc_sgchisq.tools.study.simulate.populations import (
     Population,
@@ -25,9 +20,6 @@ MAX_JOB_SAMPLES = 2**27
 MIN_NOISE_TRIALS = 500
 
 _STUDY_KEYS = "title seed data-dir noise-trials event-spacing job-duration"
-_SECTION_NAME = re.compile(
-    r"study|rankings|(inspiral|noise|signals|glitches)(-[\w-]+)?"
-)
 
 
 @dataclass(frozen=True)
@@ -49,19 +41,10 @@ class Study:
     text: str
 
 
-def read_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
-    """Read and check an ini file. `overrides` are ``SECTION:KEY[:VALUE]``."""
-    ini = _read_ini(path, overrides)
-    data_dir = Path(ini.get("study", {}).get("data-dir", "")).expanduser()
-    folders = [data_dir.absolute(), Path(path).absolute().parent]
-
-    def sections(kind: str) -> list[Section]:
-        names = [name for name in ini if name.partition("-")[0] == kind]
-        if not names and kind != "glitches":
-            raise InputError(f"{path} has no [{kind}] section")
-        return [Section(name, ini[name], folders) for name in names]
-
-    top = Section("study", ini.get("study", {}), folders)
+def read_study(ini: StudyFile) -> Study:
+    """Read and check a study that has no ``[coincidence]`` section."""
+    ini.refuse("bank", "it needs [coincidence]; give bank-file under [inspiral]")
+    sections, top = ini.sections, ini.section("study")
     top.allow(_STUDY_KEYS.split())
     searches = _read_searches(sections("inspiral"))
     names = [search.name for search in searches]
@@ -73,16 +56,17 @@ def read_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
         raise top.error(
             "noise-trials", f"every search needs {MIN_NOISE_TRIALS}, to set the limit"
         )
-    ranked_by = Section("rankings", ini.get("rankings") or rankings.DEFAULTS, folders)
+    ranked_by = ini.section("rankings", rankings.DEFAULTS)
     noises = [read_noise(section.name, section) for section in sections("noise")]
-    _check_bands(noises, searches)
+    check_bands(noises, searches)
     populations = [read_signals(s, noises, names) for s in sections("signals")]
     for name in names:
         if not any(population.counts[name] for population in populations):
             raise InputError(f"no [signals] section has a count for search {name!r}")
-    populations += [read_glitches(s, noises, names) for s in sections("glitches")]
+    glitches = sections("glitches", required=False)
+    populations += [read_glitches(s, noises, names) for s in glitches]
     return Study(
-        title=top.text("title", Path(path).stem),
+        title=top.text("title", ini.path.stem),
         seed=top.integer("seed", (0, 2**32), "0"),
         event_spacing=spacing,
         job_duration=job_duration,
@@ -91,30 +75,8 @@ def read_study(path: str | Path, overrides: Sequence[str] = ()) -> Study:
         noises=noises,
         populations=populations,
         rankings=rankings.read_rankings(ranked_by, searches),
-        text=_as_text(ini),
+        text=ini.text,
     )
-
-
-def _read_ini(path: str | Path, overrides: Sequence[str]) -> dict[str, dict[str, str]]:
-    parsed = parse_ini(read_text(path, "study configuration"), str(path))
-    ini = {fold(name): values for name, values in parsed.items()}
-    if len(ini) != len(parsed):
-        raise InputError(f"{path}: two sections differ only in -, _ or a space")
-    for override in overrides:
-        name, key, value = [*override.split(":", 2), "", ""][:3]
-        if not key:
-            raise InputError(
-                f"--config-overrides: expected SECTION:KEY:VALUE, found {override!r}"
-            )
-        ini.setdefault(fold(name), {})[fold(key)] = value
-    for name in ini:
-        if not _SECTION_NAME.fullmatch(name):
-            raise InputError(
-                f"unknown section [{name}]; expected [study], [rankings], or "
-                "[inspiral], [noise], [signals] or [glitches] with an optional -NAME "
-                "of letters, digits and hyphens"
-            )
-    return ini
 
 
 def _read_searches(sections: list[Section]) -> list[Search]:
@@ -130,7 +92,8 @@ def _read_searches(sections: list[Section]) -> list[Search]:
     ]
 
 
-def _check_bands(noises: list[NoiseSource], searches: list[Search]) -> None:
+def check_bands(noises: list[NoiseSource], searches: list[Search]) -> None:
+    """Refuse a spectrum that does not cover a search's band."""
     for noise in noises:
         low, high = noise.frequencies[[0, -1]]
         for search in searches:
@@ -139,11 +102,3 @@ def _check_bands(noises: list[NoiseSource], searches: list[Search]) -> None:
                     f"[{noise.name}] covers {low:g} to {high:g} Hz; the search needs "
                     f"{search.f_low:g} to {search.sample_rate / 2:g} Hz"
                 )
-
-
-def _as_text(ini: dict[str, dict[str, str]]) -> str:
-    lines = []
-    for name, values in ini.items():
-        lines += ["", f"[{name}]"]
-        lines += [f"{k} = {' '.join(v.split())}".rstrip() for k, v in values.items()]
-    return "\n".join(lines[1:]) + "\n"

@@ -1,14 +1,30 @@
-"""One section of a study's ini file, read with errors that name the key."""
+"""A study's ini file and its sections, read with errors that name the key."""
 
 import re
 from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
+from difflib import get_close_matches
 from pathlib import Path
 
-from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.errors import InputError, require_within
+from pycbc_sgchisq.io.shipped import own_or_shipped
 from pycbc_sgchisq.io.table import fold
-from pycbc_sgchisq.io.text import parse_numbers
+from pycbc_sgchisq.io.text import parse_ini, parse_numbers, read_text
 
 Range = tuple[float, float]
+
+_SECTION_NAME = re.compile(
+    r"study|rankings|coincidence|bank|(inspiral|noise|signals|glitches)(-[\w-]+)?"
+)
+
+
+def expected(choices: Collection[str], found: str) -> str:
+    """Name the choices for an error: of a long list, those most like `found`."""
+    if len(listed := ", ".join(choices)) > 300:
+        listed = (
+            ", ".join(get_close_matches(found[:60], choices, 6, 0)) + " or the like"
+        )
+    return f"expected one of {listed}"
 
 
 class Section:
@@ -49,11 +65,11 @@ class Section:
         for choice in choices:
             if fold(choice) == fold(found):
                 return choice
-        raise self.error(key, f"expected one of {', '.join(choices)}; found {found!r}")
+        raise self.error(key, f"{expected(choices, found)}; found {found[:60]!r}")
 
     def number(self, key: str, limits: Range, default: str | None = None) -> float:
         """Return one number within `limits`."""
-        return self._numbers(key, limits, default, 1)[0]
+        return self.numbers(key, limits, default, 1)[0]
 
     def integer(self, key: str, limits: Range, default: str | None = None) -> int:
         """Return one whole number within `limits`."""
@@ -64,7 +80,7 @@ class Section:
 
     def range(self, key: str, limits: Range, default: str | None = None) -> Range:
         """Return LOW and HIGH, in that order and within `limits`."""
-        low, high = self._numbers(key, limits, default, 2)
+        low, high = self.numbers(key, limits, default, 2)
         if low > high:
             raise self.error(key, f"expected LOW HIGH, found {low:g} {high:g}")
         return low, high
@@ -81,13 +97,70 @@ class Section:
             "[study] data-dir says where to look",
         )
 
-    def _numbers(
-        self, key: str, limits: Range, default: str | None, count: int
+    def numbers(
+        self, key: str, limits: Range, default: str | None, count: int | None = None
     ) -> list[float]:
+        """Return `count` numbers within `limits`, or as many as are given."""
         text = self.text(key, default)
         numbers = parse_numbers(text, f"[{self.name}] {key}", count)
-        if not all(limits[0] <= number <= limits[1] for number in numbers):
-            raise self.error(
-                key, f"expected {limits[0]:.10g} to {limits[1]:.10g}, found {text}"
-            )
+        for number in numbers:
+            require_within(f"[{self.name}] {key}", number, *limits)
         return numbers
+
+
+class StudyFile:
+    """The sections of an ini file, with ``SECTION:KEY[:VALUE]`` overrides applied."""
+
+    def __init__(self, path: str | Path, overrides: Sequence[str] = ()) -> None:
+        self.path = path = Path(own_or_shipped(path))
+        parsed = parse_ini(read_text(path, "study configuration"), str(path))
+        self._ini = ini = {fold(name): values for name, values in parsed.items()}
+        if len(ini) != len(parsed):
+            raise InputError(f"{path}: two sections differ only in -, _ or a space")
+        for override in overrides:
+            name, key, value = [*override.split(":", 2), "", ""][:3]
+            if not key:
+                raise InputError(
+                    "--config-overrides: expected SECTION:KEY:VALUE, "
+                    f"found {override!r}"
+                )
+            ini.setdefault(fold(name), {})[fold(key)] = value
+        for name in ini:
+            if not _SECTION_NAME.fullmatch(name):
+                raise InputError(
+                    f"unknown section [{name}]; expected [study], [rankings], "
+                    "[coincidence], [bank], or [inspiral], [noise], [signals] or "
+                    "[glitches] with an optional -NAME of letters, digits and hyphens"
+                )
+        data_dir = Path(ini.get("study", {}).get("data-dir", ""))
+        with suppress(RuntimeError):  # ~name of no user is a folder's name.
+            data_dir = data_dir.expanduser()
+        self._folders = [data_dir.absolute(), path.absolute().parent]
+
+    def __contains__(self, name: str) -> bool:
+        return name in self._ini
+
+    def refuse(self, name: str, reason: str) -> None:
+        """Refuse a section that this kind of study would not read."""
+        if name in self:
+            raise InputError(f"[{name}] is not used: {reason}")
+
+    def section(self, name: str, default: Mapping[str, str] | None = None) -> Section:
+        """Return ``[name]``, with the keys of `default` if it is absent or empty."""
+        return Section(name, self._ini.get(name) or default or {}, self._folders)
+
+    def sections(self, kind: str, required: bool = True) -> list[Section]:
+        """Return ``[kind]`` and every ``[kind-NAME]``."""
+        names = [name for name in self._ini if name.partition("-")[0] == kind]
+        if required and not names:
+            raise InputError(f"{self.path} has no [{kind}] section")
+        return [self.section(name) for name in names]
+
+    @property
+    def text(self) -> str:
+        """The file as it was understood."""
+        lines = []
+        for name, keys in self._ini.items():
+            lines += ["", f"[{name}]"]
+            lines += [f"{k} = {' '.join(v.split())}".rstrip() for k, v in keys.items()]
+        return "\n".join(lines[1:]) + "\n"

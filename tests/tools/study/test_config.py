@@ -10,6 +10,7 @@ from scipy import stats
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.tools.study.config import read_study
 from pycbc_sgchisq.tools.study.run.jobs import plan_jobs
+from pycbc_sgchisq.tools.study.section import StudyFile
 from pycbc_sgchisq.tools.study.simulate.catalogs import read_fits
 from support.programs import CHECKOUT, data
 
@@ -24,11 +25,11 @@ H1,Blip,50,1,0,12
 
 
 def job_names(*overrides, path=QUICK):
-    return [job.name for job in plan_jobs(read_study(path, overrides))]
+    return [job.name for job in plan_jobs(read_study(StudyFile(path, overrides)))]
 
 
 def events(name, *overrides):
-    study = read_study(QUICK, overrides)
+    study = read_study(StudyFile(QUICK, overrides))
     (population,) = (p for p in study.populations if p.name == name)
     return population.events("search", study.seed)
 
@@ -109,7 +110,7 @@ def test_doubtful_fits_are_refused(tmp_path, text, message):
     [
         ("study:sead:1", "[study] sead: unknown key"),
         ("signal:count:1", "unknown section [signal]"),
-        ("signals:count:1e9", "[signals] count: expected 0 to 1000000"),
+        ("signals:count:1e9", "[signals] count: expected 0 to 1e+06"),
         ("signals:count:other:5", "no [inspiral-other] section"),
         ("signals:total-mass-range:90 80", "expected LOW HIGH"),
         ("signals:approximant:IMRPhenomQ", "[signals] approximant"),
@@ -128,7 +129,7 @@ def test_doubtful_fits_are_refused(tmp_path, text, message):
 )
 def test_bad_settings_are_named(override, message):
     with pytest.raises(InputError, match=re.escape(message)):
-        read_study(QUICK, [override])
+        read_study(StudyFile(QUICK, [override]))
 
 
 @pytest.mark.parametrize(
@@ -156,11 +157,15 @@ def test_jobs_follow_a_banks_content_and_not_its_place_or_the_rankings(tmp_path)
 
 
 @pytest.mark.parametrize(
-    "path", sorted(CONFIG.glob("study-*.ini")), ids=lambda p: p.stem
+    "path",
+    sorted({*CONFIG.glob("study-*.ini")} - {*CONFIG.glob("study-search*")}),
+    ids=lambda path: path.stem,
 )
 def test_shipped_studies_place_each_event_once_in_searched_time(path):
     needs_data = "study:data-dir" in path.read_text()
-    study = read_study(path, [f"study:data-dir:{data('')}"] if needs_data else [])
+    study = read_study(
+        StudyFile(path, [f"study:data-dir:{data('')}"] if needs_data else [])
+    )
     jobs = plan_jobs(study)
     for job in jobs:
         stretch, (before, after) = job.stretch, job.search.margins

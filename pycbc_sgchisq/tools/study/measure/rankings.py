@@ -10,7 +10,7 @@ from pycbc.events import ranking as registry
 import pycbc_sgchisq
 from pycbc_sgchisq.io.text import parse_numbers
 from pycbc_sgchisq.tools.study.run.inspiral import Search
-from pycbc_sgchisq.tools.study.section import Section
+from pycbc_sgchisq.tools.study.section import Section, expected
 
 DEFAULTS = dict.fromkeys(
     ["newsnr_sgveto", "newsnr", "osg_snr", "newsnr_sgveto_osg"], ""
@@ -47,8 +47,8 @@ def read_rankings(section: Section, searches: list[Search]) -> dict[str, Ranking
         words = section.text(key, "").split()
         name = words.pop(0).lower() if words and ":" not in words[0] else label
         if name not in registry.sngls_ranking_function_dict:
-            known = ", ".join(registry.sngls_ranking_function_dict)
-            raise section.error(label, f"no ranking {name!r}; expected one of {known}")
+            known = expected(registry.sngls_ranking_function_dict, name)
+            raise section.error(label, f"no ranking {name!r}; {known}")
         keywords = {}
         for word in words:
             keyword, _, number = word.partition(":")

@@ -1,19 +1,12 @@
 """One self-contained HTML page that shows a study's result."""
 
-import base64
-import io
 from collections.abc import Sequence
-from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import jinja2
 import numpy as np
-from matplotlib.figure import Figure
 
-from pycbc_sgchisq.io.atomic import atomic_output
 from pycbc_sgchisq.tools.study.config import Study
-from pycbc_sgchisq.tools.study.measure import roc
 from pycbc_sgchisq.tools.study.measure.analysis import (
     QUIET_FALSE_ALARM,
     Analysis,
@@ -21,6 +14,7 @@ from pycbc_sgchisq.tools.study.measure.analysis import (
 )
 from pycbc_sgchisq.tools.study.measure.outcomes import Outcome
 from pycbc_sgchisq.tools.study.report import plots
+from pycbc_sgchisq.tools.study.report.render import inline_png, write_page
 from pycbc_sgchisq.tools.study.report.result import provenance
 from pycbc_sgchisq.tools.study.run.jobs import GAUSSIAN_NOISE
 
@@ -30,22 +24,16 @@ _LOUDEST_SHOWN = 5
 
 def write_report(path: Path, study: Study, analyses: Sequence[Analysis]) -> None:
     """Write the page. Every label in it is escaped."""
-    environment = jinja2.Environment(
-        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True
-    )
-    source = resources.files(__package__).joinpath("report.html").read_text("utf-8")
     labels = list(study.rankings)
-    page = environment.from_string(source).render(
+    write_page(
+        path,
+        "report/report.html",
         title=study.title,
         labels=labels,
         chapters=[_chapter(analysis, labels) for analysis in analyses],
         quiet=f"{QUIET_FALSE_ALARM:.1%}",
-        band=roc.BAND[1] - roc.BAND[0],
-        resamples=roc.RESAMPLES,
-        **provenance(study),
+        **provenance(study.text),
     )
-    with atomic_output(path) as scratch:
-        scratch.write_text(page, "utf-8")
 
 
 def _chapter(analysis: Analysis, labels: list[str]) -> dict[str, Any]:
@@ -61,11 +49,11 @@ def _chapter(analysis: Analysis, labels: list[str]) -> dict[str, Any]:
         "volumes": _table(analysis, pairs, labels, "events", "volume"),
         "triggers": _table(analysis, pairs, labels, "triggers", "found"),
         "curves": {
-            f"{s} against {b}": _png(plots.roc_curves(analysis, s, b, labels))
+            f"{s} against {b}": inline_png(plots.roc_curves(analysis, s, b, labels))
             for s, b in pairs
         },
         "clouds": {
-            name: _png(plots.chisq_against_snr(analysis, name))
+            name: inline_png(plots.chisq_against_snr(analysis, name))
             for name in glitchy or [GAUSSIAN_NOISE]
         },
         "loudest": {
@@ -148,15 +136,9 @@ def _noise(outcome: Outcome) -> dict[str, str] | None:
         return None
     excess = chisq - dof
     return {
-        "image": _png(plots.noise_distribution(chisq, dof)),
+        "image": inline_png(plots.noise_distribution(chisq, dof)),
         "count": f"{len(dof):,}",
         "dof": f"{dof.mean():.1f}",
         "excess": f"{excess.mean():+.2f} ± {excess.std(ddof=1) / len(dof) ** 0.5:.2f}",
         "spread": f"{(excess / np.sqrt(2 * dof)).std(ddof=1):.2f}",
     }
-
-
-def _png(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=100)
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()

@@ -1,4 +1,4 @@
-"""The HDF5 result of a study. docs/study.md describes its layout."""
+"""The HDF5 result of a study. docs/formats.md describes its layout."""
 
 import shlex
 import sys
@@ -19,13 +19,13 @@ FORMAT = "pycbc-sgchisq study"
 FORMAT_VERSION = 1
 
 
-def provenance(study: Study) -> dict[str, str]:
+def provenance(config: str) -> dict[str, str]:
     """Return what it takes to repeat a study."""
     return {
         "version": __version__,
         "pycbc_version": pycbc.__version__,
         "command": shlex.join([Path(sys.argv[0]).name, *sys.argv[1:]]),
-        "config": study.text,
+        "config": config,
     }
 
 
@@ -33,7 +33,7 @@ def write_result(path: Path, study: Study, analyses: Sequence[Analysis]) -> None
     """Write every event's ranks and every curve."""
     with atomic_output(path) as scratch, h5py.File(scratch, "w") as file:
         file.attrs.update(
-            provenance(study), format=FORMAT, format_version=FORMAT_VERSION
+            provenance(study.text), format=FORMAT, format_version=FORMAT_VERSION
         )
         file.attrs["rankings"] = list(study.rankings)
         file["false_alarm_probability"] = FALSE_ALARM

@@ -7,24 +7,27 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.tools.study.section import Section
+from pycbc_sgchisq.tools.study.simulate.noise import NoiseSource
 from pycbc_sgchisq.tools.study.simulate.strain import Stretch
 
 Options = Mapping[str, Sequence[str]]
 
-_PSD_OPTIONS = ("psd-estimation", "psd-model", "psd-file", "asd-file")
+PSD_OPTIONS = ("psd-estimation", "psd-model", "psd-file", "asd-file")
 _SET_BY_STUDY = re.compile(
     r"output|channel-name|hdf-store|update-progress.*|checkpoint-.*|filter-inj-only"
     r"|(gps|trig)-(start|end)-time|(frame|fake-strain).*|(sgburst-)?injection-f(ile|rame.*)"
 )
 _FILE_OPTIONS = re.compile(r"(?!.*output).*-(file|cache)")
 _EXPRESSIONS = ("chisq-bins", "osg-chisq-region")
-_REQUIRED = ("bank-file", "snr-threshold", "chisq-bins")
+_REQUIRED = ("snr-threshold", "chisq-bins")
 _SAMPLE_RATES = [str(2**power) for power in range(9, 15)]
 
 
@@ -44,8 +47,18 @@ class Search:
     #: The fewest seconds of data that hold one segment.
     shortest: int
 
+    def bank(self, seconds: int) -> Any:
+        """Return the FilterBank, on a grid of `seconds`."""
+        return open_bank(
+            bank_file=self.options["bank-file"][0],
+            approximant=list(self.options.get("approximant", ())) or None,
+            low_frequency_cutoff=self.f_low,
+            segment_length=seconds,
+            sample_rate=self.sample_rate,
+        )
 
-def read_search(name: str, section: Section) -> Search:
+
+def read_search(name: str, section: Section, needs_bank: bool = True) -> Search:
     """Return the search whose pycbc_inspiral options are the keys of `section`."""
     options: dict[str, Sequence[str]] = {"osg-chisq": []}
     files = []
@@ -59,7 +72,7 @@ def read_search(name: str, section: Section) -> Search:
             options[key] = [section.text(key).strip('"')]
         else:
             options[key] = _split(value)
-    for key in _REQUIRED:
+    for key in (*_REQUIRED, "bank-file") if needs_bank else _REQUIRED:
         section.text(key)
     pad = section.integer("pad-data", (0, 256))
     length = section.integer("segment-length", (4, 4096))
@@ -104,18 +117,34 @@ def prepare(
         "gps-end-time": end - pad,
         "output": output,
     }
-    if not any(key in search.options for key in _PSD_OPTIONS):
-        frequencies = np.arange(1, search.sample_rate * 8 + 2) / 16
-        np.savetxt(
-            folder / "psd.txt", np.c_[frequencies, stretch.noise.psd(frequencies)]
-        )
+    if not any(key in search.options for key in PSD_OPTIONS):
+        write_psd(folder / "psd.txt", stretch.noise, search.sample_rate)
         ours["psd-file"] = folder / "psd.txt"
-    command = [_executable()]
+    command = [executable("pycbc_inspiral")]
     for key, words in search.options.items():
         command += [f"--{key}", *words]
     for key, value in ours.items():
         command += [f"--{key}", str(value)]
     return command
+
+
+def write_psd(path: Path, noise: NoiseSource, sample_rate: int) -> None:
+    """Write a noise's PSD as ``--psd-file`` takes it."""
+    frequencies = np.arange(1, sample_rate * 8 + 2) / 16
+    np.savetxt(path, np.c_[frequencies, noise.psd(frequencies)])
+
+
+def progress_options(path: Path) -> list[str]:
+    """Return the options that make a job tell `share_done` how far it is."""
+    return ["--update-progress", "0.01", "--update-progress-file", str(path)]
+
+
+def share_done(path: Path) -> float:
+    """Return the share of its work that a job has done, or 0 if it has not said."""
+    try:
+        return float(path.read_text())
+    except (OSError, ValueError):
+        return 0.0
 
 
 def environment() -> dict[str, str]:
@@ -127,21 +156,18 @@ def environment() -> dict[str, str]:
     return {"OMP_NUM_THREADS": "1", **os.environ}
 
 
-def _executable() -> str:
-    """Prefer the pycbc_inspiral of our own environment: it has the plugin."""
-    beside = str(Path(sys.executable).parent)
-    found = shutil.which("pycbc_inspiral", path=beside) or shutil.which(
-        "pycbc_inspiral"
-    )
+def executable(name: str) -> str:
+    """Prefer the programs of our own environment: they have the plugin."""
+    found = shutil.which(name, path=Path(sys.executable).parent) or shutil.which(name)
     if not found:
-        raise InputError("cannot find pycbc_inspiral, beside Python or on the PATH")
+        raise InputError(f"cannot find {name}, beside Python or on the PATH")
     return found
 
 
-def failure(status: int, output: str) -> str:
-    """Return one line that says why pycbc_inspiral stopped."""
+def failure(status: int, output: str, program: str = "pycbc_inspiral") -> str:
+    """Return one line that says why a program stopped."""
     last_line = output.strip().rpartition("\n")[2] or "no message"
-    return f"pycbc_inspiral stopped with status {status}: {last_line[-400:]}"
+    return f"{program} stopped with status {status}: {last_line[-400:]}"
 
 
 def read_job_columns(path: Path) -> dict[str, np.ndarray]:

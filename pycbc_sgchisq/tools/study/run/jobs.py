@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
 import pycbc
 
 from pycbc_sgchisq import __version__
@@ -17,7 +18,7 @@ from pycbc_sgchisq.tools.study.run.inspiral import Search
 from pycbc_sgchisq.tools.study.simulate.noise import Frames, NoiseSource
 from pycbc_sgchisq.tools.study.simulate.populations import generator
 from pycbc_sgchisq.tools.study.simulate.sources import Event
-from pycbc_sgchisq.tools.study.simulate.strain import Stretch
+from pycbc_sgchisq.tools.study.simulate.strain import Stretch, simulate
 
 #: The populations that have no section: seconds of noise with nothing added.
 GAUSSIAN_NOISE = "gaussian-noise"
@@ -35,6 +36,10 @@ class Job:
     stretch: Stretch
     seed: tuple[object, ...]
 
+    def strain(self, folder: Path) -> np.ndarray:
+        """Return the strain. What else the analysis needs of it goes into `folder`."""
+        return simulate(self.stretch, generator(*self.seed))
+
     @cached_property
     def name(self) -> str:
         """Return a name that changes with anything that could change the triggers."""
@@ -42,7 +47,7 @@ class Job:
         digest = hashlib.sha256(stretch.noise.frequencies.tobytes())
         digest.update(stretch.noise.power.tobytes())
         # Files count by their content, so that a study can move between machines.
-        contents = {str(path): _content(path) for path in self.search.files}
+        contents = {str(path): content_digest(path) for path in self.search.files}
         options = sorted(
             (key, [contents.get(word, word) for word in words])
             for key, words in self.search.options.items()
@@ -56,7 +61,8 @@ class Job:
         return f"{self.search.name}-{digest.hexdigest()[:16]}"
 
 
-def _content(path: Path) -> str:
+def content_digest(path: Path) -> str:
+    """Return a hash of a file's bytes."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

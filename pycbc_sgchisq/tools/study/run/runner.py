@@ -8,17 +8,14 @@ import subprocess
 import threading
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
-
-from tqdm import tqdm
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import atomic_output
+from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.study.run import inspiral
 from pycbc_sgchisq.tools.study.run.jobs import Job
-from pycbc_sgchisq.tools.study.simulate.populations import generator
-from pycbc_sgchisq.tools.study.simulate.strain import simulate
 
 logger = logging.getLogger(__name__)
 
@@ -42,7 +39,9 @@ def exclusive(folder: Path) -> Iterator[None]:
         yield
 
 
-def run_jobs(jobs: Sequence[Job], folder: Path, processes: int) -> None:
+def run_jobs(
+    jobs: Sequence[Job], folder: Path, processes: int, keep_strain: bool = False
+) -> None:
     """Make every job's trigger file, `processes` at a time."""
     folder.mkdir(exist_ok=True)
     for leftover in folder.glob(".scratch-*"):
@@ -55,12 +54,12 @@ def run_jobs(jobs: Sequence[Job], folder: Path, processes: int) -> None:
     print(note, flush=True)
     if not to_do:
         return
-    batch = _Batch(folder)
+    batch = _Batch(folder, keep_strain)
     seconds = sum(job.stretch.duration for job in to_do)
     # Threads are enough: the work is done by the processes that they start.
     with (
         ThreadPoolExecutor(processes) as pool,
-        tqdm(total=seconds, desc="Filtering", unit=" s of data") as bar,
+        progress(None, "Filtering", seconds, "s of data") as bar,
     ):
         try:
             waiting = futures = {pool.submit(batch.run, job) for job in to_do}
@@ -78,8 +77,8 @@ def run_jobs(jobs: Sequence[Job], folder: Path, processes: int) -> None:
 class _Batch:
     """After a failure no job starts, but those that are running finish and are kept."""
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, keep_strain: bool) -> None:
+        self.folder, self.keep_strain = folder, keep_strain
         self.closed = False
         self.children: list[subprocess.Popen[bytes]] = []
         self.starting = threading.Lock()
@@ -93,9 +92,8 @@ class _Batch:
                 child.terminate()
 
     def seconds_done(self, job: Job) -> int:
-        share = float(trigger_file(self.folder, job).exists())
-        with suppress(OSError, ValueError):
-            share = float((self._scratch(job) / "progress").read_text())
+        finished = trigger_file(self.folder, job).exists()
+        share = finished or inspiral.share_done(self._scratch(job) / "progress")
         return int(share * job.stretch.duration)
 
     def run(self, job: Job) -> None:
@@ -118,12 +116,13 @@ class _Batch:
         with self.simulating:
             if self.closed:
                 return
-            strain = simulate(job.stretch, generator(*job.seed))
+            strain = job.strain(self.folder)
         output = scratch / "triggers.hdf"
-        command = inspiral.prepare(job.search, job.stretch, strain, scratch, output)
+        inputs = self.folder / job.name if self.keep_strain else scratch
+        inputs.mkdir(exist_ok=True)
+        command = inspiral.prepare(job.search, job.stretch, strain, inputs, output)
         del strain
-        command += ["--update-progress", "0.01"]
-        command += ["--update-progress-file", str(scratch / "progress")]
+        command += inspiral.progress_options(scratch / "progress")
         logger.info("%s", shlex.join(command))
         log_path = self.folder / f"{job.name}.log"
         with log_path.open("w") as log, self.starting:

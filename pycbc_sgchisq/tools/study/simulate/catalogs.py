@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.errors import InputError, require_within
 from pycbc_sgchisq.io.snippets import Snippet, read_snippets
 from pycbc_sgchisq.io.table import fold, read_table
 from pycbc_sgchisq.io.text import parse_numbers, read_text
@@ -40,10 +40,7 @@ def _fit(cells: dict[str, str], where: str) -> Row:
         if "(" in cells[name]:
             raise InputError(f"{where}, {name}: write a minus sign, not brackets")
         (values[name],) = parse_numbers(cells[name], f"{where}, {name}", count=1)
-        if not low <= values[name] <= high:
-            raise InputError(
-                f"{where}, {name}: expected {low:g} to {high:g}, found {cells[name]}"
-            )
+        require_within(f"{where}, {name}", values[name], low, high)
     snr = values.pop("snr")
     return Row(Blip(**values), snr, cells.get("ifo", ""), cells.get("label", ""))
 

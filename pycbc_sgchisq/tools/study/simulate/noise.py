@@ -1,8 +1,8 @@
 """The noise of a study: a spectrum, and optionally the real strain that it is of."""
 
-import re
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pycbc.filter
@@ -11,7 +11,7 @@ import pycbc.psd
 import pycbc.types
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.text import parse_numbers, read_text
+from pycbc_sgchisq.io.noise_curves import read_noise_curve
 from pycbc_sgchisq.tools.study.section import Section
 
 _ORIGINS = ("psd-model", "asd-file", "psd-file", "frame-files")
@@ -82,9 +82,9 @@ def read_noise(name: str, section: Section) -> NoiseSource:
         return model_noise(name, section.choice("psd-model", models, None), ifo)
     if origins == ["frame-files"]:
         return _real_noise(name, section, ifo)
-    frequencies, values = _read_spectrum(section.path(origins[0]))
-    power = values**2 if origins == ["asd-file"] else values
-    return _positive_part(name, frequencies, power, ifo)
+    kind: Literal["asd", "psd"] = "asd" if origins == ["asd-file"] else "psd"
+    curve = read_noise_curve(section.path(origins[0]), kind, ifo or None)
+    return NoiseSource(name, curve.frequencies, curve.power, ifo)
 
 
 def _positive_part(
@@ -98,20 +98,6 @@ def _positive_part(
     if usable.sum() < 2:
         raise InputError(f"the spectrum of noise {name!r} is zero")
     return NoiseSource(name, frequencies[usable], power[usable], ifo, frames)
-
-
-def _read_spectrum(path: Path) -> np.ndarray:
-    rows: list[list[float]] = []
-    for number, line in enumerate(read_text(path, "spectrum").split("\n"), 1):
-        line = line.partition("#")[0].strip(" \t,;")
-        if line and (rows or re.match(r"[-+.\d]", line)):  # Titles may come first.
-            rows.append(parse_numbers(line, f"{path}, line {number}", count=2))
-    table = np.array(rows).reshape(-1, 2).T
-    if len(rows) < 2 or (np.diff(table[0]) <= 0).any() or (table < 0).any():
-        raise InputError(
-            f"{path}: expected rising frequencies, and a spectrum of 0 or more"
-        )
-    return table
 
 
 def _real_noise(name: str, section: Section, ifo: str) -> NoiseSource:

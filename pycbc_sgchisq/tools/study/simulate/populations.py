@@ -3,7 +3,7 @@
 import hashlib
 import itertools
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ from pycbc.waveform import fd_approximants
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.table import fold
 from pycbc_sgchisq.tools.study.section import Range, Section
-from pycbc_sgchisq.tools.study.simulate.catalogs import read_fits, read_recorded
+from pycbc_sgchisq.tools.study.simulate.catalogs import Row, read_fits, read_recorded
 from pycbc_sgchisq.tools.study.simulate.noise import NoiseSource
 from pycbc_sgchisq.tools.study.simulate.sources import (
     Event,
@@ -22,8 +22,8 @@ from pycbc_sgchisq.tools.study.simulate.sources import (
 )
 
 MAX_EVENTS = 10**6
-_SNR_LIMITS = (1, 1e4)
-_MASS_LIMITS = (1, 2000)
+SNR_LIMITS = (1, 1e4)
+MASS_LIMITS = (1, 2000)
 _CATALOGS = {"fits": read_fits, "whitened": read_recorded}
 
 Stream = Callable[[np.random.Generator], Iterator[Event]]
@@ -67,42 +67,72 @@ def read_counts(
     return {search: named.get(search, named.get(None, 0)) for search in searches}
 
 
+@dataclass(frozen=True)
+class Binaries:
+    """The masses, spins and SNRs that a ``[signals]`` section asks for."""
+
+    approximant: str
+    totals: Range
+    components: Range
+    max_ratio: float
+    max_spin: float
+    snr_range: Range
+
+    def draw(self, rng: np.random.Generator) -> Merger:
+        """Return a binary whose orientation is still to be set."""
+        try:
+            axes = np.array(spin_axes(self.approximant))
+        except RuntimeError:
+            axes = np.array([0, 0, 1])  # A plugin's waveform, unknown to LALSuite.
+        total = log_uniform(rng, self.totals)
+        lightest, heaviest = self.components
+        least = max(lightest, total - heaviest, total / (1 + self.max_ratio))
+        mass2 = rng.uniform(least, total / 2)
+        spin1, spin2 = (
+            tuple((_isotropic(rng, self.max_spin) * axes).tolist()) for _ in range(2)
+        )
+        return Merger(self.approximant, total - mass2, mass2, spin1, spin2)
+
+    def draw_snr(self, rng: np.random.Generator) -> tuple[float, float]:
+        """Return an SNR and its weight.
+
+        Uniform in volume is SNR^-4, which would leave few loud signals: this
+        draws from SNR^-2 and carries the rest as a weight.
+        """
+        snr = 1 / rng.uniform(1 / self.snr_range[1], 1 / self.snr_range[0])
+        return snr, snr**-2
+
+
+def read_binaries(section: Section) -> Binaries:
+    """Return what a ``[signals]`` section says, but for its count."""
+    masses = ("total-mass-range", "component-mass-range", "max-mass-ratio")
+    section.allow(("count", "approximant", *masses, "max-spin", "snr-range"))
+    approximant = section.choice("approximant", fd_approximants(), None)
+    lightest, heaviest = section.range("component-mass-range", MASS_LIMITS, "1 2000")
+    return Binaries(
+        approximant,
+        section.range("total-mass-range", (2 * lightest, 2 * heaviest)),
+        (lightest, heaviest),
+        section.number("max-mass-ratio", (1, 100), "20"),
+        section.number("max-spin", (0, 0.998), "0"),
+        section.range("snr-range", SNR_LIMITS, "4 40"),
+    )
+
+
 def read_signals(
     section: Section, noises: Sequence[NoiseSource], searches: Sequence[str]
 ) -> Population:
     """Return the mergers of a ``[signals]`` section."""
-    masses = ("total-mass-range", "component-mass-range", "max-mass-ratio")
-    section.allow(("count", "approximant", *masses, "max-spin", "snr-range"))
-    approximant = section.choice("approximant", fd_approximants(), None)
-    lightest, heaviest = section.range("component-mass-range", _MASS_LIMITS, "1 2000")
-    totals = section.range("total-mass-range", (2 * lightest, 2 * heaviest))
-    max_ratio = section.number("max-mass-ratio", (1, 100), "20")
-    max_spin = section.number("max-spin", (0, 0.998), "0")
-    snr_range = section.range("snr-range", _SNR_LIMITS, "4 40")
-    try:
-        axes = np.array(spin_axes(approximant))
-    except RuntimeError:
-        axes = np.array([0, 0, 1])  # A plugin's waveform, unknown to LALSuite.
+    binaries = read_binaries(section)
 
     def stream(rng: np.random.Generator) -> Iterator[Event]:
         for index, noise in enumerate(itertools.cycle(noises)):
-            total = _log_uniform(rng, totals)
-            least = max(lightest, total - heaviest, total / (1 + max_ratio))
-            mass2 = rng.uniform(least, total / 2)
-            spin1, spin2 = (_isotropic(rng, max_spin) * axes for _ in range(2))
-            merger = Merger(
-                approximant,
-                total - mass2,
-                mass2,
-                tuple(spin1.tolist()),
-                tuple(spin2.tolist()),
-                *_orientation(rng),
-            )
-            # Uniform in volume is SNR^-4, which would leave few loud signals:
-            # draw from SNR^-2 and carry the rest as a weight.
-            snr = 1 / rng.uniform(1 / snr_range[1], 1 / snr_range[0])
-            label = f"{merger.mass1:.1f} + {mass2:.1f} M☉"
-            yield Event(section.name, index, merger, snr, snr**-2, label, noise.name)
+            merger = binaries.draw(rng)
+            inclination, phase, angle = _orientation(rng)
+            merger = replace(merger, inclination=inclination, phase=phase, angle=angle)
+            snr, weight = binaries.draw_snr(rng)
+            label = f"{merger.mass1:.1f} + {merger.mass2:.1f} M☉"
+            yield Event(section.name, index, merger, snr, weight, label, noise.name)
 
     counts = read_counts(section, "count", searches)
     return Population(section.name, True, counts, stream)
@@ -126,13 +156,13 @@ def _sine_gaussians(section: Section, noises: Sequence[NoiseSource]) -> Stream:
     section.allow(("model", "count", "f0-range", "q-range", "snr-range"))
     f0_range = section.range("f0-range", (10, 4096))
     q_range = section.range("q-range", (1, 200))
-    snr_range = section.range("snr-range", _SNR_LIMITS)
+    snr_range = section.range("snr-range", SNR_LIMITS)
 
     def stream(rng: np.random.Generator) -> Iterator[Event]:
         for index, noise in enumerate(itertools.cycle(noises)):
             f0, q = rng.uniform(*f0_range), rng.uniform(*q_range)
             glitch = SineGaussian(f0, q, rng.uniform(0, 2 * np.pi))
-            snr, label = _log_uniform(rng, snr_range), f"f0 {f0:.0f} Hz, Q {q:.0f}"
+            snr, label = log_uniform(rng, snr_range), f"f0 {f0:.0f} Hz, Q {q:.0f}"
             yield Event(section.name, index, glitch, snr, 1, label, noise.name)
 
     return stream
@@ -143,19 +173,9 @@ def _catalog(
 ) -> tuple[Stream, int]:
     """Return a stream that cycles through the chosen rows, and their number."""
     section.allow(("model", "count", "file", "labels", "rows"))
-    rows = list(enumerate(_CATALOGS[model](section.path("file"))))
-    halves = {"all": rows, "even": rows[::2], "odd": rows[1::2]}
-    labels = set(map(fold, section.words("labels")))
-    present = {fold(row.label) for _, row in rows}
-    if absent := labels - present:
-        raise section.error(
-            "labels",
-            f"no {', '.join(sorted(absent))} among {', '.join(sorted(present))[:300]}",
-        )
     events = [
         Event(section.name, index, row.source, row.snr, 1, row.label, noise.name)
-        for index, row in halves[section.choice("rows", halves, "all")]
-        if not labels or fold(row.label) in labels
+        for index, row in chosen_rows(section, _CATALOGS[model](section.path("file")))
         for noise in noises
         if not (noise.ifo and row.ifo) or noise.ifo == row.ifo.upper()
     ]
@@ -166,11 +186,30 @@ def _catalog(
     return partial(_shuffled_cycle, events), len(events)
 
 
+def chosen_rows(section: Section, catalog: list[Row]) -> list[tuple[int, Row]]:
+    """Return the rows, with their numbers, that ``labels`` and ``rows`` keep."""
+    rows = list(enumerate(catalog))
+    halves = {"all": rows, "even": rows[::2], "odd": rows[1::2]}
+    labels = set(map(fold, section.words("labels")))
+    present = {fold(row.label) for _, row in rows}
+    if absent := labels - present:
+        raise section.error(
+            "labels",
+            f"no {', '.join(sorted(absent))} among {', '.join(sorted(present))[:300]}",
+        )
+    return [
+        (index, row)
+        for index, row in halves[section.choice("rows", halves, "all")]
+        if not labels or fold(row.label) in labels
+    ]
+
+
 def _shuffled_cycle(events: list[Event], rng: np.random.Generator) -> Iterator[Event]:
     return itertools.cycle([events[index] for index in rng.permutation(len(events))])
 
 
-def _log_uniform(rng: np.random.Generator, limits: Range) -> float:
+def log_uniform(rng: np.random.Generator, limits: Range) -> float:
+    """Return a number within `limits` whose logarithm is uniform."""
     return float(np.clip(np.exp(rng.uniform(*np.log(limits))), *limits))
 
 

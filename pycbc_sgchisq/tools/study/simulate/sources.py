@@ -32,6 +32,11 @@ class Merger:
 
     def spectrum(self, frequencies: np.ndarray, f_start: float) -> np.ndarray:
         """Return the spectrum, of any scale, on a grid that starts at 0 Hz."""
+        plus, cross = self.polarisations(frequencies, f_start)
+        return np.cos(self.angle) * plus + np.sin(self.angle) * cross
+
+    def polarisations(self, frequencies: np.ndarray, f_start: float) -> np.ndarray:
+        """Return h+ and h× as two rows, on a grid that starts at 0 Hz."""
         spins = {
             f"spin{body}{axis}": value
             for body, spin in enumerate((self.spin1, self.spin2), 1)
@@ -51,9 +56,8 @@ class Merger:
             )
         except RuntimeError as error:
             raise InputError(f"cannot generate {self}: {error}") from None
-        seen = np.cos(self.angle) * plus.numpy() + np.sin(self.angle) * cross.numpy()
-        seen = seen[: len(frequencies)]
-        return np.pad(seen, (0, len(frequencies) - len(seen)))
+        both = np.array([plus.numpy(), cross.numpy()])[:, : len(frequencies)]
+        return np.pad(both, ((0, 0), (0, len(frequencies) - both.shape[1])))
 
 
 @dataclass(frozen=True)
@@ -88,7 +92,55 @@ class Blip:
         return np.exp(1j * self.phase - self.gbw / 2 * distance**2)
 
 
-Model = Merger | SineGaussian | Blip
+@dataclass(frozen=True)
+class Wavelet:
+    """A drifting tone that rises and dies away at different rates.
+
+    Its times are in cycles of `frequency`; `drift` bends the phase to either side.
+    """
+
+    frequency: float
+    rise: float
+    decay: float
+    drift: float
+    phase: float
+    amplitude: float = 1
+    delay: float = 0
+
+    def samples(self, times: np.ndarray) -> np.ndarray:
+        cycles = np.clip(times * self.frequency - self.delay, -30, 30)
+        envelope = 1 / (np.exp(-cycles / self.rise) + np.exp(cycles / self.decay))
+        turns = cycles + self.drift * np.log(np.cosh(cycles))
+        return self.amplitude * envelope * np.cos(2 * np.pi * turns + self.phase)
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """A glitch that owes nothing to `Blip`: in whitened data, a sum of wavelets."""
+
+    wavelets: tuple[Wavelet, ...]
+
+    def lead(self, f_start: float) -> float:
+        return 1.0
+
+    def spectrum(self, frequencies: np.ndarray, f_start: float) -> np.ndarray:
+        times = np.fft.fftfreq(2 * (len(frequencies) - 1), frequencies[1])
+        near = abs(times) < 1
+        white = np.zeros(len(times))
+        white[near] = sum(wavelet.samples(times[near]) for wavelet in self.wavelets)
+        # Roughly an advanced detector's amplitude spectrum, without its lines.
+        colour = 1 + (40 / np.maximum(frequencies, f_start)) ** 3.5
+        return np.fft.rfft(white) * colour
+
+
+@dataclass(frozen=True)
+class DilutedSnippet(Snippet):
+    """A recorded glitch scaled down by `scale`, with fresh noise to make up for it."""
+
+    scale: float
+
+
+Model = Merger | SineGaussian | Blip | Pulse
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy import fft, signal
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.snippets import Snippet
 from pycbc_sgchisq.tools.study.simulate.noise import Frames, NoiseSource
-from pycbc_sgchisq.tools.study.simulate.sources import Event, Model
+from pycbc_sgchisq.tools.study.simulate.sources import DilutedSnippet, Event, Model
 
 #: Seconds over which a snippet fades into the simulated noise.
 SNIPPET_FADE = 0.5
@@ -79,6 +79,8 @@ def _splice(white: np.ndarray, rate: int, snippet: Snippet, time: float) -> None
     samples = signal.resample(snippet.samples, round(2 * half * rate))
     samples *= np.sqrt(snippet.sample_rate / rate)
     share = signal.windows.tukey(len(samples), SNIPPET_FADE / half)
+    if isinstance(snippet, DilutedSnippet):
+        share *= snippet.scale**2
     first = round((time - half) * rate)
     part = white[first : first + len(samples)]
     part[:] = np.sqrt(share) * samples + np.sqrt(1 - share) * part

@@ -1,0 +1,1 @@
+"""From triggers to fits, time slides and volumes."""

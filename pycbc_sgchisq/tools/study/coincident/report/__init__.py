@@ -1,0 +1,1 @@
+"""The result file and the page of a two-detector study."""

@@ -1,0 +1,1 @@
+"""Mergers in two detectors, glitches with rates, and the tail of Gaussian noise."""
