@@ -5,26 +5,31 @@ import shlex
 import numpy as np
 import pytest
 
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from support.programs import BIN, read_triggers, run
 
 
-def test_demo_shows_the_stock_programs_numbers(tmp_path):
+def test_demo_shows_a_merger_that_only_stock_ranks_below_a_glitch(tmp_path):
     folder = tmp_path / "new folder"
-    lines = run("pycbc_sgchisq_demo", "--output-dir", folder).stdout.splitlines()
+    done = run("pycbc_sgchisq_demo", "--output-dir", folder)
+    lines = done.stdout.splitlines()
     (command,) = (shlex.split(line) for line in lines if "pycbc_inspiral" in line)
     assert command[0] == str(BIN / "pycbc_inspiral")
     assert "--osg-chisq" in command
+    assert "Filtering: 176/176" in done.stderr
     triggers = read_triggers(command[command.index("--output") + 1])
-    reduced = triggers["osg_chisq"] / triggers["osg_chisq_dof"]
 
     start = next(i for i, line in enumerate(lines) if "newsnr" in line) + 1
     rows = lines[start : lines.index("", start)]
-    snr, _, _, shown, rank = np.array([row.split()[-5:] for row in rows], float).T
+    snr, stock, ours = np.array([row.split()[-3:] for row in rows], float).T
     is_merger = np.array([row.startswith("merger") for row in rows])
     assert (is_merger.sum(), len(rows)) == (5, 10)
-    loudest = triggers["snr"].argmax()
-    assert snr.max() == pytest.approx(triggers["snr"][loudest], abs=0.051)
-    assert shown[snr.argmax()] == pytest.approx(reduced[loudest], abs=0.051)
-    assert shown[is_merger].max() < 3 < shown[~is_merger].min()
-    assert rank[is_merger].min() > rank[~is_merger].max()
+    assert snr.max() == pytest.approx(triggers["snr"].max(), abs=0.051)
+    highest = RANKINGS["newsnr_sgveto_odds"].function(triggers).max()
+    assert ours.max() == pytest.approx(highest, abs=0.051)
+    below = np.sum(stock[is_merger] < stock[~is_merger].max())
+    assert below > 0
+    assert f"newsnr_sgveto puts {below} of the 5" in done.stdout
+    assert ours[is_merger].min() > ours[~is_merger].max()
+    assert "newsnr_sgveto_odds puts none of the 5" in done.stdout
     assert (folder / "chisq-snr.png").read_bytes().startswith(b"\x89PNG")

@@ -1,5 +1,5 @@
 """Simulate three minutes of noise with mergers and glitches in it, run the real
-pycbc_inspiral with --osg-chisq on it, and show what the test makes of each event.
+pycbc_inspiral with --osg-chisq on it, and show how stock and our ranking order them.
 """
 
 import argparse

@@ -2,6 +2,7 @@
 
 import shlex
 import subprocess
+import time
 from pathlib import Path
 
 import h5py
@@ -11,6 +12,7 @@ from matplotlib.figure import Figure
 from pycbc_sgchisq import __version__
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import atomic_output
+from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.study.measure.outcomes import Outcome, job_outcome
 from pycbc_sgchisq.tools.study.measure.rankings import RankingChoice
 from pycbc_sgchisq.tools.study.report import plots
@@ -29,18 +31,18 @@ from pycbc_sgchisq.tools.study.simulate.sources import (
 from pycbc_sgchisq.tools.study.simulate.strain import Stretch, simulate
 
 DURATION = 176
-MERGERS = ((36, 29, 20), (50, 40, 9), (25, 20, 12), (85, 66, 10), (60, 30, 30))
+MERGERS = ((36, 29, 20), (50, 40, 8), (25, 20, 12), (85, 66, 8), (60, 30, 30))
 GLITCHES: tuple[tuple[str, Model, float], ...] = (
     ("blip", Blip(80, 1.5), 14),
     ("low-frequency blip", Blip(25, 3, 3), 12),
-    ("tomte", Blip(20, 2, 3.1), 20),
+    ("tomte", Blip(20, 2, 3.1), 12),
     ("sine-Gaussian, Q 5", SineGaussian(60, 5), 12),
     ("sine-Gaussian, Q 30", SineGaussian(50, 30), 25),
 )
 OPTIONS = {
     "bank-file": "bank.hdf",
     "approximant": "IMRPhenomD",
-    "sample-rate": "2048",
+    "sample-rate": "1024",
     "low-frequency-cutoff": "20",
     "pad-data": "4",
     "segment-length": "64",
@@ -48,16 +50,20 @@ OPTIONS = {
     "segment-end-pad": "4",
     "psd-model": "aLIGOZeroDetHighPower",
     "psd-inverse-length": "4",
-    "snr-threshold": "4",
+    "snr-threshold": "4.5",
     "cluster-window": "1",
     "cluster-function": "symmetric",
-    "chisq-bins": "8",
+    "chisq-bins": "0.72*get_freq('fSEOBNRv4Peak',params.mass1,params.mass2,"
+    "params.spin1z,params.spin2z)**0.7",
+    "sgchisq-snr-threshold": "6",
+    "sgchisq-locations": "mtotal>30:20-15,20-30,20-45,20-60,20-75,20-90,20-105,20-120",
 }
-RANKINGS = {name: RankingChoice(name) for name in ("newsnr", "newsnr_osg")}
+STOCK, OURS = "newsnr_sgveto", "newsnr_sgveto_odds"
+RANKINGS = {name: RankingChoice(name) for name in (STOCK, OURS)}
 
 
 def run_demo(folder: Path) -> None:
-    """Simulate, search, and show each event's loudest trigger."""
+    """Simulate, search, and show how each ranking orders the events."""
     _write_bank(folder / OPTIONS["bank-file"])
     search = inspiral.read_search("demo", Section("demo", OPTIONS, [folder]))
     events = _events()
@@ -77,19 +83,13 @@ def run_demo(folder: Path) -> None:
     strain = simulate(stretch, generator("demo"))
     command = inspiral.prepare(search, stretch, strain, folder, triggers)
     print(f"\n{shlex.join(command)}\n", flush=True)
-    finished = subprocess.run(
-        command,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-        env=inspiral.environment(),
-    )
-    if finished.returncode:
-        raise InputError(inspiral.failure(finished.returncode, finished.stdout))
+    _filter(command, folder)
     outcome = job_outcome(stretch, triggers, RANKINGS)
-    print(_table(outcome))
-    picture = folder / "chisq-snr.png"
     is_merger = np.array([isinstance(event.source, Merger) for event in events])
+    print(f"\n{_table(outcome)}\n")
+    for name in RANKINGS:
+        print(_verdict(name, outcome, is_merger))
+    picture = folder / "chisq-snr.png"
     with atomic_output(picture) as scratch:
         about = {
             "Software": f"pycbc-sgchisq {__version__}",
@@ -98,7 +98,30 @@ def run_demo(folder: Path) -> None:
         _figure(outcome, is_merger).savefig(
             scratch, format="png", dpi=130, metadata=about
         )
-    print(f"\nA merger's reduced χ² stays near 1. The plot is {picture}")
+    print(f"\nThe plot is {picture}")
+
+
+def _filter(command: list[str], folder: Path) -> None:
+    share_file, log_path = folder / "progress.txt", folder / "inspiral.log"
+    share_file.unlink(missing_ok=True)
+    with (
+        log_path.open("w") as log,
+        subprocess.Popen(
+            [*command, *inspiral.progress_options(share_file)],
+            stdout=log,
+            stderr=subprocess.STDOUT,
+            env=inspiral.environment(),
+        ) as job,
+        progress(None, "Filtering", DURATION, "s of data") as bar,
+    ):
+        while job.poll() is None:
+            time.sleep(0.1)
+            share = inspiral.share_done(share_file)
+            bar.update(max(int(share * DURATION) - bar.n, 0))
+        if job.returncode:
+            raise InputError(inspiral.failure(job.returncode, log_path.read_text()))
+        bar.update(DURATION - bar.n)
+    share_file.unlink(missing_ok=True)
 
 
 def _events() -> list[Event]:
@@ -118,7 +141,7 @@ def _write_bank(path: Path) -> None:
     total, ratio = np.meshgrid(chirp_times ** (-3 / 5), [1.2, 2.2])
     spin = np.zeros(total.size)
     # Real banks also hold heavy templates with opposed spins. Glitches favour them.
-    heavy = np.arange(100.0, 200, 15)
+    heavy = np.geomspace(100, 400, 12)
     total, ratio = np.append(total, heavy), np.append(ratio, np.full(len(heavy), 3))
     spin = np.append(spin, np.full(len(heavy), -0.8))
     mass2 = total / (1 + ratio)
@@ -129,21 +152,24 @@ def _write_bank(path: Path) -> None:
 
 
 def _table(outcome: Outcome) -> str:
-    rows = outcome.loudest()
-    columns = {
-        "SNR": outcome.triggers["snr"],
-        "newsnr": outcome.ranks["newsnr"],
-        "power χ²/dof": plots.reduced(outcome.triggers, "chisq"),
-        "osg χ²/dof": plots.reduced(outcome.triggers, "osg_chisq"),
-        "newsnr_osg": outcome.ranks["newsnr_osg"],
-    }
-    lines = [f"{'Loudest trigger of':24}" + "".join(f"{k:>14}" for k in columns)]
-    for row in rows:
-        label = outcome.events["label"][outcome.triggers["event"][row]]
-        lines.append(
-            f"{label:24}" + "".join(f"{v[row]:14.1f}" for v in columns.values())
-        )
+    """A search ranks each event by its best template."""
+    columns = {"SNR": outcome.best(outcome.triggers["snr"])}
+    columns |= {name: outcome.best(outcome.ranks[name]) for name in RANKINGS}
+    lines = [f"{'Best template of':24}" + "".join(f"  {k:>6}" for k in columns)]
+    for row in np.argsort(-columns[STOCK]):
+        cells = (f"  {v[row]:{max(len(k), 6)}.1f}" for k, v in columns.items())
+        lines.append(f"{outcome.events['label'][row]:24}" + "".join(cells))
     return "\n".join(lines)
+
+
+def _verdict(name: str, outcome: Outcome, is_merger: np.ndarray) -> str:
+    ranks, labels = outcome.best(outcome.ranks[name]), outcome.events["label"]
+    glitch = np.where(is_merger, -np.inf, ranks).argmax()
+    below = np.sum(ranks[is_merger] < ranks[glitch])
+    return (
+        f"{name} puts {below or 'none'} of the {is_merger.sum()} mergers below a "
+        f"glitch. Its highest is the {labels[glitch]}, at {ranks[glitch]:.1f}."
+    )
 
 
 def _figure(outcome: Outcome, is_merger: np.ndarray) -> Figure:
