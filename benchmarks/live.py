@@ -1,6 +1,6 @@
 """Print the figures in docs/live.md.
 
-Usage: python benchmarks/live.py FOLDER [latency | hour | recordings]...
+Usage: python benchmarks/live.py FOLDER [latency | hour | agreement | recordings]...
 """
 
 import json
@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 from production import ASD, PRODUCTION, build_cache, even_bank
+from scipy import stats
 
 from pycbc_sgchisq import register
 from support.jobs import FAKE_START, NITZ
@@ -21,7 +22,13 @@ from support.live import (
     run_live,
     write_frames,
 )
+from support.live_comparisons import (
+    beside_pycbc_inspiral,
+    beside_the_reference,
+    evidence_beside_the_reference,
+)
 from support.live_recordings import EVENT, replay_recordings
+from support.live_search import run_search
 
 STOCK = (LIVE | NITZ) | {
     "snr-threshold": 4.5,
@@ -29,12 +36,13 @@ STOCK = (LIVE | NITZ) | {
     "chisq-bins": PRODUCTION["chisq-bins"],
     "autogating-threshold": 50,
 }
+OURS = {"osg-chisq": True, "sngl-ranking": "newsnr_sgveto_odds"}
 DETECTORS = "H1", "L1"
 GLITCHES, DURATION, HOUR = (115, 139), 144, 3600
 
 
 def inputs(folder, templates, duration, rate, glitches):
-    """Return the options of the stock search, and those that we add."""
+    """Return the options of the stock search."""
     folder = folder / f"inputs-{templates}"
     folder.mkdir(exist_ok=True)
     strains = {}
@@ -43,19 +51,15 @@ def inputs(folder, templates, duration, rate, glitches):
         for time in glitches:
             strain.add_blip(time, snr=100)
         strains[ifo] = strain.series()
-    bank, cache = even_bank(folder, templates), folder / "cache.hdf"
-    if not cache.exists():
-        build_cache(cache, bank, nprocesses=1, loss_samples=0)
     # Live reads a whole frame for each chunk, so long ones would inflate its time.
     frames = write_frames(folder, strains, dict.fromkeys(DETECTORS, 8))
-    stock = (STOCK | frames) | {
+    return (STOCK | frames) | {
         "increment-update-cache": [f"{ifo}:{folder}" for ifo in DETECTORS],
-        "bank-file": bank,
+        "bank-file": even_bank(folder, templates),
         "sample-rate": rate,
         "start-time": FAKE_START + 8,
         "end-time": FAKE_START + duration,
     }
-    return stock, {"osg-chisq-cache": cache, "sngl-ranking": "newsnr_sgveto_odds"}
 
 
 def replay(output, options):
@@ -97,45 +101,68 @@ def report_latency(label, output, options):
 
 
 def latency(folder):
-    output = folder / "latency"
-    stock, ours = inputs(folder, 1000, DURATION, 2048, GLITCHES)
+    output, cache = folder / "latency", folder / "cache.hdf"
+    stock = inputs(folder, 1000, DURATION, 2048, GLITCHES)
+    if not cache.exists():
+        build_cache(cache, stock["bank-file"], nprocesses=1, loss_samples=0)
     report_latency("1000 templates, no flag", output, stock)
-    above = {"osg-chisq-snr-threshold": PRODUCTION["chisq-snr-threshold"]}
-    report_latency(f"1000 templates, {above}", output, stock | ours | above)
-    report_latency("1000 templates", output, stock | ours)
+    cached = OURS | {"osg-chisq-cache": cache}
+    report_latency("1000 templates, a cache", output, stock | cached)
+    stock = inputs(folder, 4000, DURATION, 2048, GLITCHES)
+    report_latency("4000 templates, no cache", output, stock | OURS)
 
 
 def hour(folder):
     glitches = np.arange(300, HOUR, 300)
-    stock, ours = inputs(folder, 16, HOUR + 48, 1024, glitches)
+    stock = inputs(folder, 16, HOUR + 48, 1024, glitches)
     harder = {"psd-recalculate-difference": 0, "snr-threshold": 3, "trim-padding": 0.25}
-    for rank, clocks in enumerate(replay(folder / "hour", stock | ours | harder)):
+    for rank, clocks in enumerate(replay(folder / "hour", stock | OURS | harder)):
         peaks = [part.max() for part in np.array_split(column(clocks, "megabytes"), 6)]
         print(f"Rank {rank}, peak MB in each 10 minutes: {np.round(peaks, 1)}")
 
     chunks = read_chunks(folder / "hour")
     first_end = float(chunks[0]["path"].name.split("-")[2])
     both = [all_triggers(chunks, ifo) for ifo in DETECTORS]
-    times, chisq, dof = (
-        np.concatenate([triggers[name] for triggers in both])
-        for name in ("end_time", "osg_chisq", "osg_chisq_dof")
-    )
+    triggers = {name: np.concatenate([t[name] for t in both]) for name in both[0]}
+    times, dof = triggers["end_time"], triggers["osg_chisq_dof"]
+    power = triggers["chisq"] / (2 * triggers["chisq_dof"] - 2)
     quiet = abs(times[:, None] - FAKE_START - glitches).min(axis=1) > 20
     late = (first_end - times) % 8 < 0.25
     for label, part in ("last 0.25 s", late), ("earlier", ~late):
         chosen = part & quiet & (dof > 0)
-        x, k = chisq[chosen], dof[chosen]
+        x, k = triggers["osg_chisq"][chosen], dof[chosen]
         print(
             f"{len(x)} triggers, {label}: mean χ²/dof {np.mean(x / k):.3f}, "
-            f"scatter of (χ² - dof)/√(2 dof) {np.std((x - k) / np.sqrt(2 * k)):.2f}"
+            f"scatter of (χ² - dof)/√(2 dof) {np.std((x - k) / np.sqrt(2 * k)):.2f}, "
+            f"beyond the 99% point {np.mean(stats.chi2.sf(x, k) < 0.01):.1%}; "
+            f"mean of the power χ²/dof {power[chosen].mean():.3f}"
         )
 
 
-def recordings(folder):
-    folder = folder / "recordings"
+def emptied(folder):
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
-    candidate, glitches = replay_recordings(folder, every=1)
+    return folder
+
+
+def agreement(folder):
+    search = run_search(emptied(folder / "agreement"))
+    for label, pairs in (
+        *((f"float64, {i}", beside_the_reference(search, i)[0]) for i in DETECTORS),
+        ("float64, H1", evidence_beside_the_reference(search)[0]),
+        ("pycbc_inspiral", beside_pycbc_inspiral(search, search.folder / "H1.hdf")),
+    ):
+        for name, values in pairs.items():
+            errors = abs(values[:, 0] - values[:, 1])
+            print(
+                f"{name} against {label}: {len(values)} triggers, at most "
+                f"{errors.max():.2g} apart, or {max(errors / abs(values[:, 1])):.2g} "
+                "of the value"
+            )
+
+
+def recordings(folder):
+    candidate, glitches = replay_recordings(emptied(folder / "recordings"), every=1)
     print(f"{EVENT}: network rank {candidate['stat'][0]:.2f}")
     print("SNRs", {ifo: float(candidate[ifo]["snr"]) for ifo in DETECTORS})
     print(*glitches, sep="\n")
@@ -145,6 +172,6 @@ if __name__ == "__main__":
     register()
     results = Path(sys.argv[1]).resolve()
     results.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (latency, hour, recordings)}
+    parts = {part.__name__: part for part in (latency, hour, agreement, recordings)}
     for name in sys.argv[2:] or parts:
         parts[name](results)

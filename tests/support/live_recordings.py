@@ -21,7 +21,7 @@ GLITCHES = (45.66, 47.25)
 
 
 def replay_recordings(folder, every):
-    """Return the merger's candidate, and each glitch's highest SNR and ranks.
+    """Return the merger's candidate, and the highest SNR and ranks near each glitch.
 
     The bank is one in `every` of the heavy bank. No cache is used.
     """
@@ -58,8 +58,11 @@ def replay_recordings(folder, every):
     values = {"snr": triggers["snr"]} | {
         name: get_sngls_ranking_from_trigs(triggers, name) for name in (STOCK, OURS)
     }
+    # Every trigger within reach of the two goes with the nearer.
+    apart = abs(triggers["end_time"][:, None] - (start - 3) - GLITCHES)
+    nearest = np.where(apart.min(axis=1) < 4, apart.argmin(axis=1), -1)
     glitches = []
-    for time in GLITCHES:
-        near = abs(triggers["end_time"] - (start - 3) - time) < 0.7
+    for number in range(len(GLITCHES)):
+        near = nearest == number
         glitches.append({name: float(x[near].max()) for name, x in values.items()})
     return candidate | {"merger": merger}, glitches

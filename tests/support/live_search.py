@@ -1,17 +1,31 @@
 """One simulated search that meets everything in which Live differs from a job."""
 
+from types import SimpleNamespace
+
+import numpy as np
 from pycbc.waveform import get_fd_waveform
 
+from pycbc_sgchisq.tools.cache.command import main as build_cache
 from support.jobs import FAKE_START, NITZ
-from support.live import LIVE, SimulatedStrain, write_frames
+from support.live import (
+    LIVE,
+    SimulatedStrain,
+    all_triggers,
+    read_chunks,
+    run_live,
+    write_frames,
+)
 from support.live_vetoes import FAULTY_MASS
-from support.programs import write_bank
+from support.programs import as_arguments, write_bank
+from support.recording import install_vetoes
 
 RATE, DURATION = 1024, 128
 # Two lengths of segment; the last template is outside the region.
 BANK = [(8, 6), (20, 15), (30, 25), (FAULTY_MASS, 27), (45, 35), (70, 60), (5, 4.5)]
 # Seconds from FAKE_START. A chunk ends at 4.06 s, and then every 8 s.
 MERGER, BLIP, LATE_BLIP, GATED, GAP = 57.5, 54.5, 68.03, 79, 88
+RANKING, KEYWORDS = "newsnr_sgveto_odds", {"osg_glitch_rate": 0.05}
+PRESETS = {"H1": "search", "L1": "blip"}
 
 
 def write_inputs(folder):
@@ -53,3 +67,46 @@ def write_inputs(folder):
         "autogating-threshold": 100,
         "ifar-double-followup-threshold": 0,
     }
+
+
+def run_search(folder):
+    """Run it with a cache for each detector, and with the tests' veto plugins."""
+    options = write_inputs(folder)
+    caches = {ifo: folder / f"{ifo}-cache.hdf" for ifo in PRESETS}
+    for ifo, preset in PRESETS.items():
+        builder = {k: options[k] for k in ("bank-file", "approximant")} | {
+            "low-frequency-cutoff": 20,
+            "psd-model": "aLIGOZeroDetHighPower",
+            "loss-samples": 0,
+            "osg-chisq-preset": preset,
+            "output-file": caches[ifo],
+        }
+        build_cache(as_arguments(builder))
+    (folder / "calls").mkdir()
+    env = install_vetoes(
+        folder,
+        recorder="support.live_vetoes:Recorder",
+        offline_only="support.live_vetoes:OfflineOnly",
+    )
+    ours = {
+        "osg-chisq-cache": [f"{ifo}:{path}" for ifo, path in caches.items()],
+        "osg-chisq-joint": True,
+        "sngl-ranking": RANKING,
+        "statistic-keywords": [f"sngl_ranking_{k}:{v}" for k, v in KEYWORDS.items()],
+        "single-ranking-threshold": ["H1:9", "L1:9"],
+        "single-reduced-chisq-threshold": ["H1:1000", "L1:1000"],
+        "single-duration-threshold": ["H1:0", "L1:0"],
+        "single-fixed-ifar": ["H1:1", "L1:1"],
+        "sngl-ifar-est-dist": ["H1:fixed", "L1:fixed"],
+        "record-in": folder / "calls",
+        "output-path": folder / "ours",
+    }
+    log = run_live(options | ours, env).stderr
+    chunks = read_chunks(folder / "ours")
+    triggers = {ifo: all_triggers(chunks, ifo) for ifo in PRESETS}
+    return SimpleNamespace(**locals())
+
+
+def chunk_at(search, seconds):
+    starts = [float(chunk["path"].name.split("-")[2]) for chunk in search.chunks]
+    return search.chunks[np.searchsorted(starts, FAKE_START + seconds) - 1]

@@ -1,114 +1,47 @@
 """The stock pycbc_live under MPI, with and without our flags, on simulated data."""
 
-import pickle
 from types import SimpleNamespace
 
 import h5py
 import numpy as np
-import pycbc.psd
 import pytest
-from pycbc import DYN_RANGE_FAC
 from pycbc.events.coinc import LiveCoincTimeslideBackgroundEstimator
 from pycbc.events.single import LiveSingle
-from pycbc.types import load_frequencyseries
 
-from pycbc_sgchisq.core.evidence.prior import shapes_of
-from pycbc_sgchisq.core.evidence.scan import evidence_window
-from pycbc_sgchisq.core.subspace.noise import Noise
-from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.io.banks import open_bank
-from pycbc_sgchisq.plugin.bank_bases import BankBases
 from pycbc_sgchisq.plugin.column_maker import ALL_COLUMNS
-from pycbc_sgchisq.plugin.live_veto import reference_psd
 from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
-from pycbc_sgchisq.tools.cache.command import main as build_cache
-from support import evidence_reference, reference
-from support.in_process import parse
-from support.jobs import FAKE_START, SEARCH
+from support.jobs import FAKE_START
 from support.live import all_triggers, read_chunks, run_live
-from support.live_search import GAP, GATED, MERGER, RATE, write_inputs
+from support.live_comparisons import (
+    beside_pycbc_inspiral,
+    beside_the_reference,
+    evidence_beside_the_reference,
+)
+from support.live_search import (
+    GAP,
+    GATED,
+    KEYWORDS,
+    MERGER,
+    PRESETS,
+    RANKING,
+    chunk_at,
+    run_search,
+)
 from support.live_vetoes import FAULTY_MASS
-from support.programs import as_arguments, inspiral, read_attributes
-from support.recording import install_vetoes
-
-RANKING, KEYWORDS = "newsnr_sgveto_odds", {"osg_glitch_rate": 0.05}
-PRESETS = {"H1": "search", "L1": "blip"}
+from support.programs import read_attributes
 
 
 @pytest.fixture(scope="module")
 def search(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("live")
-    options = write_inputs(folder)
-    caches = {ifo: folder / f"{ifo}-cache.hdf" for ifo in PRESETS}
-    for ifo, preset in PRESETS.items():
-        builder = {k: options[k] for k in ("bank-file", "approximant")} | {
-            "low-frequency-cutoff": 20,
-            "psd-model": "aLIGOZeroDetHighPower",
-            "loss-samples": 0,
-            "osg-chisq-preset": preset,
-            "output-file": caches[ifo],
-        }
-        build_cache(as_arguments(builder))
-    (folder / "calls").mkdir()
-    env = install_vetoes(
-        folder,
-        recorder="support.live_vetoes:Recorder",
-        offline_only="support.live_vetoes:OfflineOnly",
-    )
-    ours = {
-        "osg-chisq-cache": [f"{ifo}:{path}" for ifo, path in caches.items()],
-        "osg-chisq-joint": True,
-        "sngl-ranking": RANKING,
-        "statistic-keywords": [f"sngl_ranking_{k}:{v}" for k, v in KEYWORDS.items()],
-        "single-ranking-threshold": ["H1:9", "L1:9"],
-        "single-reduced-chisq-threshold": ["H1:1000", "L1:1000"],
-        "single-duration-threshold": ["H1:0", "L1:0"],
-        "single-fixed-ifar": ["H1:1", "L1:1"],
-        "sngl-ifar-est-dist": ["H1:fixed", "L1:fixed"],
-        "record-in": folder / "calls",
-        "output-path": folder / "ours",
-    }
-    log = run_live(options | ours, env).stderr
-    chunks = read_chunks(folder / "ours")
-    triggers = {ifo: all_triggers(chunks, ifo) for ifo in PRESETS}
-    return SimpleNamespace(**locals())
+    return run_search(tmp_path_factory.mktemp("live"))
 
 
 def groups(chunks):
     return [c[ifo] for c in chunks for ifo in PRESETS if "snr" in c.get(ifo, ())]
 
 
-def chunk_at(search, seconds):
-    starts = [float(chunk["path"].name.split("-")[2]) for chunk in search.chunks]
-    return search.chunks[np.searchsorted(starts, FAKE_START + seconds) - 1]
-
-
 def rank(triggers, name=RANKING):
     return RANKINGS[name].function(triggers, **KEYWORDS)
-
-
-def computed_rows(search, ifo):
-    """Yield each tested trigger, and what the plugins were given for it."""
-    columns = search.triggers[ifo]
-    for row in np.flatnonzero(columns["osg_chisq_dof"]):
-        trigger = SimpleNamespace(**{k: v[row] for k, v in columns.items()})
-        call = pickle.loads((search.folder / "calls" / str(trigger.call)).read_bytes())
-        call = SimpleNamespace(**call)
-        call.space = reference.Space(call.psd, call.delta_f, 20)
-        with np.errstate(invalid="ignore"):
-            call.data = call.overwhitened * call.psd.astype(float)
-        call.waveform = Template(call.template, call.delta_f)
-        call.to_end = (call.space.samples - call.index) / RATE
-        yield trigger, call
-
-
-def bases_of(search, ifo):
-    """Also return the hashes by mass: Live rounds those that it writes to floats."""
-    _, opt = parse({"osg-chisq-cache": search.caches[ifo]})
-    table = open_bank(opt, bank_file=search.options["bank-file"]).table
-    return BankBases(opt, table), dict(
-        zip(table.mass1, table.template_hash, strict=True)
-    )
 
 
 def test_every_chunk_has_every_column_through_gaps_gates_and_silence(search):
@@ -141,93 +74,34 @@ def test_stock_columns_do_not_change_and_without_flags_nothing_does(search):
 
 @pytest.mark.parametrize("ifo", PRESETS)
 def test_the_chisq_against_the_reference(search, ifo):
-    (bases, hashes), calls = bases_of(search, ifo), []
-    rate = bases.settings.glitches.rate
-    for trigger, call in computed_rows(search, ifo):
-        basis = bases.basis(hashes[trigger.mass1], call.waveform, None)
-        # The last quarter of a second is tapered.
-        basis = basis.cropped(basis.start, int((call.to_end - 0.25) * rate))
-        rows = reference.basis_rows(call.space, basis, rate)
-        spans = {
-            "osg_chisq": reference.subspace(
-                call.space, rows, call.template, trigger.osg_chisq_dof
-            )
-        }
-        if trigger.mass1 == 30:
-            spans["osg_joint_chisq"] = reference.joint_subspace(
-                call.space, rows, call.template, call.edges, trigger.osg_joint_chisq_dof
-            )
-        for name, span in spans.items():
-            (expected,) = reference.chisq(call.space, span, call.data, [call.index])
-            assert vars(trigger)[name] == pytest.approx(expected, rel=2e-3, abs=0.02)
-        snr = reference.snr(call.space, call.template, call.data, [call.index])
-        assert trigger.snr == pytest.approx(snr[0], rel=1e-3)  # It is this row's call.
-        assert trigger.osg_chisq_dof >= basis.dof - 2
-        calls.append(call)
+    pairs, calls = beside_the_reference(search, ifo)
+    for name in ("osg_chisq", "osg_joint_chisq"):
+        found, expected = pairs[name].T
+        assert found == pytest.approx(expected, rel=2e-3, abs=0.02)
+    assert np.allclose(*pairs["snr"].T, rtol=1e-3)  # Each is its own row's call.
+    assert np.allclose(*pairs["osg_chisq_dof"].T, rtol=0, atol=2)
     assert len({call.delta_f for call in calls}) > 1
     assert len({call.psd[1000] for call in calls}) > 3
     assert min(call.to_end for call in calls) < 0.6
 
 
 def test_the_evidence_against_the_reference(search):
-    settings, checked = bases_of(search, "H1")[0].settings, []
-    shapes = shapes_of(settings, 512.0, 20.0)
-    for trigger, call in computed_rows(search, "H1"):
-        if trigger.mass1 == 45:
-            smooth = reference_psd(len(call.psd), call.delta_f)
-            window = evidence_window(
-                call.waveform, Noise(smooth, call.delta_f, 20, 512)
-            )
-            first, stop = (round(call.index + t * RATE) for t in window)
-            families = settings.prior_glitches.families
-            spectra = np.vstack([f.spectra(call.space.f) for f in families])
-            prior = spectra[shapes.rows], shapes.weights
-            expected = evidence_reference.log_evidence(
-                call.space, *prior, call.data, np.arange(first, stop) / RATE, 1 / RATE
-            )
-            found = trigger.osg_glitch_evidence
-            assert found == pytest.approx(expected, rel=5e-3, abs=0.1)
-            checked.append(call.to_end)
-    assert len(checked) > 3
-    assert min(checked) < 0.6
+    pairs, calls = evidence_beside_the_reference(search)
+    found, expected = pairs[EVIDENCE].T
+    assert found == pytest.approx(expected, rel=5e-3, abs=0.1)
+    assert len(calls) > 3
+    assert min(call.to_end for call in calls) < 0.6
 
 
 def test_pycbc_inspiral_agrees_on_the_same_strain_and_psd(search, tmp_path):
-    chunk = chunk_at(search, MERGER)
-    psd = load_frequencyseries(str(chunk["path"]), group="H1/psd").astype(float)
-    psd = pycbc.psd.interpolate(psd, 1 / 32) / DYN_RANGE_FAC**2
-    np.savetxt(tmp_path / "psd.txt", np.c_[psd.sample_frequencies, psd][1:])
-    job = SEARCH | {
-        "bank-file": search.options["bank-file"],
-        "frame-files": next(search.folder.glob("H-H1*.gwf")),
-        "channel-name": "H1:STRAIN",
-        "sample-rate": RATE,
-        "strain-high-pass": 13,
-        "gps-start-time": FAKE_START + 32,
-        "gps-end-time": FAKE_START + 64,
-        "pad-data": 2,
-        "segment-length": 32,
-        "segment-start-pad": 12,
-        "segment-end-pad": 3,
-        "psd-file": tmp_path / "psd.txt",
-        "psd-inverse-length": 3.5,
-        "osg-chisq-cache": search.caches["H1"],
-        "osg-chisq-joint": True,
-    }
-    offline, live = inspiral(tmp_path / "H1.hdf", job), chunk["H1"]
-    assert {name for name in offline if "osg" in name} == set(ALL_COLUMNS)
-    with h5py.File(chunk["path"]) as file:
+    pairs = beside_pycbc_inspiral(search, tmp_path / "H1.hdf")
+    assert pairs.keys() == ALL_COLUMNS.keys()
+    for name, values in pairs.items():
+        assert len(values) >= 3
+        np.testing.assert_allclose(*values.T, rtol=0.02, err_msg=name)
+    with h5py.File(chunk_at(search, MERGER)["path"]) as file:
         recorded = dict(file["H1"].attrs)
     assert read_attributes(tmp_path / "H1.hdf").items() <= recorded.items()
-    rows, (_, hashes) = np.flatnonzero(live["osg_chisq_dof"]), bases_of(search, "H1")
-    for row in rows:
-        same = offline["template_hash"] == hashes[live["mass1"][row]]
-        # Live's own filters put its times a sample earlier.
-        near = abs(offline["end_time"] - live["end_time"][row]) < 1.5 / RATE
-        (match,) = np.flatnonzero(same & near)
-        for name in ALL_COLUMNS:
-            assert live[name][row] == pytest.approx(offline[name][match], 0.02), name
-    assert len(rows) >= 3
 
 
 def test_a_fault_or_the_region_leaves_one_row_not_computed(search):
