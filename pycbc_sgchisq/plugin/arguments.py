@@ -71,8 +71,7 @@ class FilterInputs:
 
     def indices(self, times: Any) -> np.ndarray:
         """Return the sample nearest to each time."""
-        with naming("times"):
-            seconds = np.asarray(_plain(times), dtype=float)
+        seconds = _reals(times, "times")
         epoch, count = float(self.epoch), self.segment.noise.samples
         indices = np.rint((seconds - epoch) / self.delta_t)
         outside = ~((indices >= 0) & (indices < count))
@@ -85,11 +84,19 @@ class FilterInputs:
 
 
 def _positive(value: Any, name: str) -> float:
+    number = _reals(value, name)
+    if not (number.size == 1 and 0 < number.item() < np.inf):
+        raise InputError(f"{name} is {value}; expected a number > 0")
+    return number.item()
+
+
+def _reals(value: Any, name: str) -> np.ndarray:
     with naming(name):
-        number = float(value)
-    if not 0 < number < np.inf:
-        raise InputError(f"{name} is {value}; expected > 0")
-    return number
+        array = np.asarray(_plain(value))
+        # NumPy would drop an imaginary part, and read True as 1 and None as NaN.
+        if array.dtype.kind in "bc" or value is None:
+            raise TypeError(f"expected real numbers, found {value!r:.80}")
+        return array.astype(float)
 
 
 def _masses(given: Any, template: Any) -> tuple[float, float] | None:
@@ -98,8 +105,7 @@ def _masses(given: Any, template: Any) -> tuple[float, float] | None:
         given = params.mass1, params.mass2
     if given is None:
         return None
-    with naming("masses"):
-        masses = np.asarray(given, dtype=float)
+    masses = _reals(given, "masses")
     if masses.shape != (2,) or not ((masses > 0) & (masses < np.inf)).all():
         raise InputError(f"masses is {given}; expected two positive numbers")
     return float(masses[0]), float(masses[1])
@@ -132,8 +138,7 @@ def _on_bins(array: np.ndarray, count: int) -> np.ndarray:
 def _common_step(delta_f: Any, **series: Any) -> float:
     steps = {k: float(s.delta_f) for k, s in series.items() if hasattr(s, "delta_f")}
     if delta_f is not None:
-        with naming("delta_f"):
-            steps["delta_f"] = float(delta_f)
+        steps["delta_f"] = _positive(delta_f, "delta_f")
     if not steps:
         raise InputError("give delta_f, since no input is a PyCBC series")
     step = next(iter(steps.values()))
