@@ -1,5 +1,6 @@
 """The Python interface, in the manner of ``pycbc.vetoes.power_chisq``."""
 
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -10,16 +11,11 @@ from pycbc_sgchisq.core.evidence.scan import GlitchScan, evidence_window
 from pycbc_sgchisq.core.glitches.settings import Settings, load_family_file, load_preset
 from pycbc_sgchisq.core.subspace.design import design_basis
 from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
-from pycbc_sgchisq.core.subspace.lags import searched_times
-from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.projection import Projector
+from pycbc_sgchisq.core.subspace.self_check import fault
 from pycbc_sgchisq.core.subspace.series import chisq_series
-from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.arguments import FilterInputs, naming
-
-# A neutron-star template has 99% of its SNR² about this many seconds before t = 0.
-_LATEST_END = 1.0
 
 
 def osg_chisq(
@@ -73,6 +69,11 @@ def osg_chisq(
     ------
     ValueError
         If the inputs do not fit together, or a setting is out of range.
+
+    Warns
+    -----
+    RuntimeWarning
+        If the basis catches little of the glitches that it is made for.
     """
     settings = _settings(
         preset,
@@ -88,12 +89,13 @@ def osg_chisq(
     )
     waveform, segment, noise = inputs.template, inputs.segment, inputs.segment.noise
     indices = None if times is None else inputs.indices(times)
-    if settings.lag != "measured":
-        _require_merger_at_zero(waveform, noise)
 
     basis = design_basis(settings, waveform, noise)
     if not basis.dof:
         raise InputError("no glitch lies in the band and within the template's reach")
+    if found := fault(basis, settings, waveform, noise):
+        message = f"this template's basis {found}, so the χ² may miss glitches"
+        warnings.warn(message, RuntimeWarning, stacklevel=2)
     projector = Projector(basis, waveform, noise.size)
     if indices is None:
         chisq, dof = chisq_series(projector, segment)
@@ -131,12 +133,14 @@ def osg_glitch_evidence(
     )
     indices = inputs.indices(times)
     window = evidence_window(inputs.template, inputs.segment.noise)
-    values = GlitchScan(settings, inputs.segment).log_evidence(indices.ravel(), window)
+    # The data are periodic, and a shifted template may lie beyond either end.
+    samples = inputs.segment.noise.samples
+    first, last = np.divide(window, inputs.delta_t)
+    periods = (indices + last <= 0).astype(int) - (indices + first >= samples)
+    triggers = np.ravel(indices + periods * samples)
+    values = GlitchScan(settings, inputs.segment).log_evidence(triggers, window)
     if not np.isfinite(values).all():
-        raise InputError(
-            "no glitch of the prior lies in the band, or the template's span of time "
-            "lies outside the data"
-        )
+        raise InputError("no glitch of the prior lies in the band")
     return values.reshape(indices.shape)
 
 
@@ -160,11 +164,3 @@ def _settings(preset: Any, family_file: Any, **overrides: Any) -> Settings:
         keys = [key for key in texts if f" {key}:" in str(error)] or list(texts)
         with naming(" with ".join(keys).replace("-", "_")):
             raise
-
-
-def _require_merger_at_zero(template: Template, noise: Noise) -> None:
-    _, end = searched_times(template, noise)
-    if abs(end) > _LATEST_END:
-        raise InputError(
-            f"the Newtonian lag needs a template that merges at t = 0, not {end:.1f} s"
-        )

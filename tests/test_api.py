@@ -1,3 +1,6 @@
+import inspect
+from contextlib import suppress
+
 import lal
 import numpy as np
 import pytest
@@ -5,7 +8,7 @@ from pycbc import DYN_RANGE_FAC
 from pycbc.filter import matched_filter
 from pycbc.types import Array, FrequencySeries, TimeSeries
 
-from pycbc_sgchisq import osg_chisq
+from pycbc_sgchisq import osg_chisq, osg_glitch_evidence
 from support import reference
 from support.in_process import Bench
 
@@ -121,14 +124,6 @@ def spoiled(series, value):
         (lambda b: {"preset": "paper", "masses": (30, 0)}, "masses"),
         (lambda b: {"preset": "best"}, "preset"),
         (lambda b: {"q_range": 5}, "q-range"),
-        (
-            lambda b: {
-                "preset": "paper",
-                "masses": b.masses,
-                "template": b.signal(5000, 1),
-            },
-            "merges at t = 0",
-        ),
     ],
 )
 def test_bad_input_is_named(bench, data, change, message):
@@ -140,3 +135,22 @@ def test_bad_input_is_named(bench, data, change, message):
     }
     with pytest.raises(ValueError, match=message):
         osg_chisq(**inputs | change(bench))
+
+
+WRONG_TYPES = [None, "text", b"\xff", object(), {"a": 1}, {1, 2}, 1j, len, True]
+WRONG_TYPES += [[[1], [2, 3]], np.array([1j, 2]), [None, None], 10**400]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("function", [osg_chisq, osg_glitch_evidence])
+def test_any_badly_typed_argument_raises_value_error(bench, data, function):
+    good = {"template": bench.h, "data": data, "psd": bench.psd}
+    good |= {"low_frequency_cutoff": 20, "times": TIMES}
+    passed = []
+    for name, parameter in inspect.signature(function).parameters.items():
+        for wrong in WRONG_TYPES:
+            if wrong is not parameter.default:
+                with suppress(ValueError):
+                    function(**good | {name: wrong})
+                    passed.append((name, wrong))
+    assert passed == []

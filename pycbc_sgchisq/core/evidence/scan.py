@@ -13,6 +13,7 @@ from pycbc_sgchisq.core.subspace import lags
 from pycbc_sgchisq.core.subspace.noise import Noise, grid_size
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
+from pycbc_sgchisq.core.subspace.unit_glitches import inverse_norms
 
 #: Samples of the integrand for each sample of the shapes.
 OVERSAMPLING = 2
@@ -51,7 +52,7 @@ class GlitchScan:
         self._shapes = shapes_of(settings, noise.rate, noise.f_low)
         self._reach = self._shapes.vectors.shape[1] // 2
         spectra = _conjugate_spectra(self._shapes)
-        scales = lags.inverse_norms(spectra, noise).astype(np.float32)
+        scales = inverse_norms(spectra, noise).astype(np.float32)
         self._in_band = np.flatnonzero(scales)
         self._filters = (spectra * (OVERSAMPLING * scales[:, None]))[self._in_band]
         self._weights = self._shapes.weights[self._in_band]

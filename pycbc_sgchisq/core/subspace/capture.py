@@ -21,9 +21,10 @@ def captured_share(
     if not basis.dof:
         return 0.0
     _, subspace, _ = Projector(basis, template, noise.size).fitted_to(noise)
-    size = placed.spectra.shape[1]
+    size = placed.spectra.size
     within = basis.cropped(placed.start, placed.start + placed.length)
     samples = np.pad(within.vectors, ((0, 0), (within.start - placed.start, 0)))
     weighted = fft.fft(samples, size).conj() * noise.grid_weights(size)
-    chisq = subspace.chisq(weighted @ placed.spectra.T, placed.overlaps.conj()[None, :])
+    products = placed.spectra.products(weighted.T).T
+    chisq = subspace.chisq(products, placed.overlaps.conj()[None, :])
     return float(placed.weights @ (chisq / placed.residuals))

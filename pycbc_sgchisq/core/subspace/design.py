@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft, linalg
+from scipy import fft
 
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace import lags
+from pycbc_sgchisq.core.subspace.banded_rows import BandedRows
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.fourier_sums import Zoom, ramps
-from pycbc_sgchisq.core.subspace.noise import Noise, gram_matrix, grid_size
+from pycbc_sgchisq.core.subspace.fourier_sums import Zoom
+from pycbc_sgchisq.core.subspace.lanczos import leading_eigenvectors
+from pycbc_sgchisq.core.subspace.noise import Noise, grid_size
 from pycbc_sgchisq.core.subspace.template import Template
+from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches, prepared
 from pycbc_sgchisq.errors import InputError
 
 # Rows times frequencies: 400 MB for each copy. Beyond it, rows are thinned.
@@ -26,7 +29,7 @@ class PlacedGlitches:
     """Unit glitches that trigger a template at t = 0: the rows of the matrix G."""
 
     #: On a grid that holds the window, with the window's start as time 0.
-    spectra: np.ndarray
+    spectra: BandedRows
     start: int
     length: int
     #: (s, h) for the unit template.
@@ -66,9 +69,12 @@ def place_glitches(
 
     if settings.lag != "measured" and template.masses:
         corrected = settings.lag == "newtonian-q"
-        times = lags.newtonian_times(glitches, template.masses, noise, corrected)
+        before, merger = lags.newtonian_times(
+            glitches, template, template.masses, noise, corrected
+        )
+        times = merger - before
         priors = glitches.weights
-        kept = np.flatnonzero(abs(times) <= lags.longest_lag(noise))
+        kept = np.flatnonzero(abs(before) <= lags.longest_lag(noise))
     else:
         times, matches, certainty = lags.measured_times(glitches, template, noise)
         priors = glitches.weights * certainty
@@ -82,18 +88,14 @@ def place_glitches(
     # Twice the window makes the SVD exact. The χ² is exact whatever the SVD gives.
     size = grid_size((stop - start) * (1 if settings.trim else 2))
     kept = kept[:: -(-len(kept) * size // MAX_MATRIX_SIZE)]
-    rows = glitches.spectra(size, noise.rate, noise.f_low)[kept]
-    scales = lags.inverse_norms(rows, noise)
-    if not scales.any():
-        return None
-    spectra = ramps((start - times[kept] * noise.rate) / size, size)
-    rows *= scales[:, None].astype(np.float32)
-    spectra *= rows
+    unit = prepared(UnitGlitches, glitches, size, noise)
+    kept = kept[unit.in_band[kept]]
+    kept = kept[np.argsort((unit.lows + unit.highs)[kept], kind="stable")]
+    spectra = BandedRows.delayed(unit, kept, times[kept] * noise.rate - start)
 
     window = Zoom(noise.size, start, stop - start)(template.overwhitened(noise))
-    overlaps = (spectra @ fft.fft(window, size).conj()).conj().astype(complex)
-    overlaps /= size * norm
-    weights = (scales > 0) * priors[kept] * abs(overlaps) ** settings.overlap_power
+    overlaps = spectra.products(fft.fft(window, size).conj()).conj() / (size * norm)
+    weights = priors[kept] * abs(overlaps) ** settings.overlap_power
     if not weights.any():
         return None
     return PlacedGlitches(
@@ -111,29 +113,27 @@ def fit_basis(
     """
     if placed is None:
         return Basis(np.zeros((0, 0), dtype=np.complex64), 0, settings.phases)
-    products = gram_matrix(placed.spectra, noise.grid_weights(placed.spectra.shape[1]))
-    products -= np.outer(placed.overlaps, placed.overlaps.conj())
+    products = placed.spectra.upper_gram(noise.grid_weights(placed.spectra.size))
+    if not settings.trim:
+        products = products.astype(complex)
+    overlaps = placed.overlaps.astype(products.dtype)
+    products -= np.outer(overlaps.conj(), overlaps).T
     if settings.phases == 1:
         products = products.real
-    row_scales = np.sqrt(placed.weights / placed.residuals)
-    products *= np.outer(row_scales, row_scales)
-
-    if settings.trim:
-        products = products.astype("c8" if settings.phases == 2 else "f4")
-    count = len(products)
-    most = min(settings.max_dof // settings.phases, count)
-    leading = (count - most, count - 1)
-    powers, left = linalg.eigh(products, subset_by_index=leading, check_finite=False)
-    powers, left = powers[::-1], left[:, ::-1]
+    row_scales = np.sqrt(placed.weights / placed.residuals).astype(overlaps.real.dtype)
+    products *= np.outer(row_scales, row_scales).T
     frobenius_cut = settings.svd_fraction * np.trace(products).real
-    dimension = min(
-        int((np.searchsorted(np.cumsum(powers), frobenius_cut) + 1) * (1 + spare)),
-        np.count_nonzero(powers > _SMALLEST_EIGENVALUE * powers[0]),
-    )
-    powers, left = powers[:dimension], left[:, :dimension]
 
+    def dimension(powers: np.ndarray) -> int:
+        return min(
+            int((np.searchsorted(np.cumsum(powers), frobenius_cut) + 1) * (1 + spare)),
+            int(np.count_nonzero(powers > _SMALLEST_EIGENVALUE * powers[0])),
+        )
+
+    most = settings.max_dof // settings.phases
+    powers, left = leading_eigenvectors(products, most, dimension)
     mixing = (left * row_scales[:, None] / np.sqrt(powers)).T.astype(np.complex64)
-    vectors = fft.ifft(mixing @ placed.spectra)[:, : placed.length]
+    vectors = fft.ifft(placed.spectra.mixed(mixing))[:, : placed.length]
     return _trimmed(
         Basis(vectors, placed.start, settings.phases), powers, settings.trim
     )

@@ -10,7 +10,7 @@ _TAPS = 8
 _FIRST_TAP = 1 - _TAPS // 2
 _SHAPE = 18.6
 _BLOCK = 256
-_RAMP_BLOCK = 64
+RAMP_BLOCK = 64
 _POINTS_PER_BATCH = 128
 
 
@@ -27,8 +27,8 @@ def ramps(steps: np.ndarray, count: int) -> np.ndarray:
 
     Two short tables and their products cost much less than the sines would.
     """
-    fine = phasors(np.outer(steps, np.arange(_RAMP_BLOCK)))
-    coarse = phasors(np.outer(steps, np.arange(0, count, _RAMP_BLOCK)))
+    fine = phasors(np.outer(steps, np.arange(RAMP_BLOCK)))
+    coarse = phasors(np.outer(steps, np.arange(0, count, RAMP_BLOCK)))
     rows = (coarse[:, :, None] * fine[:, None, :]).reshape(len(steps), -1)
     return np.ascontiguousarray(rows[:, :count])
 
@@ -94,7 +94,7 @@ class Zoom:
         self.correction = gain * phasors(self.samples * _FIRST_TAP / self.coarse)
 
     def __call__(self, spectrum: np.ndarray, part: slice | None = None) -> np.ndarray:
-        """Transform a single-precision `spectrum`, or only the bins in `part` of it."""
+        """Transform `spectrum` in its own precision, or only its bins in `part`."""
         first = 0
         if part is not None:
             first, last = part.start // self.stride, -(-part.stop // self.stride)
@@ -105,9 +105,9 @@ class Zoom:
         if self.stride == 1:
             grid = np.pad(spectrum, (first, self.coarse - first - len(spectrum)))
             return fft.ifft(grid, norm="forward", overwrite_x=True)[self.samples]
-        blocks = spectrum.view(np.float32).reshape(-1, 2 * self.stride)
-        smoothed = (blocks @ self.kernel).view(np.complex64).T
-        grid = np.zeros(self.coarse + _TAPS, dtype=np.complex64)
+        blocks = spectrum.view(spectrum.real.dtype).reshape(-1, 2 * self.stride)
+        smoothed = (blocks @ self.kernel).view(spectrum.dtype).T
+        grid = np.zeros(self.coarse + _TAPS, dtype=spectrum.dtype)
         for shift, row in enumerate(smoothed, first):
             grid[shift : shift + len(row)] += row
         grid[:_TAPS] += grid[self.coarse :]

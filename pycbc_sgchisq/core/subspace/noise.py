@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import fft
+from scipy.linalg.blas import cherk
 
 from pycbc_sgchisq.core.subspace.stop_bands import find_stop_bands
 from pycbc_sgchisq.errors import InputError
@@ -48,6 +49,15 @@ class Noise:
         self.weights /= self.size
         self._early_lags = np.zeros(0, dtype=complex)
         self._grids: dict[int, np.ndarray] = {}
+
+    def shortened(self, duration: float) -> "Noise":
+        """Return the same noise on every n-th bin, for at least `duration` seconds."""
+        stride, both = 1, np.gcd(self.size, self.samples // 2)
+        while both % (2 * stride) == 0 and self.duration >= 2 * stride * duration:
+            stride *= 2
+        with np.errstate(divide="ignore"):
+            psd = 1 / self.weights[: self.samples // 2 + 1 : stride].astype(float)
+        return Noise(psd, stride * self.delta_f, self.f_low, round(self.rate))
 
     def grid_weights(self, size: int) -> np.ndarray:
         """Return the weights on a coarse grid of `size` frequencies from 0 to `rate`.
@@ -97,6 +107,17 @@ def grid_size(samples: int) -> int:
 
 def gram_matrix(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return (g_i, g_j) for rows on the grid of `weights`, in double precision."""
-    weighted = spectra.conj()
-    weighted.view(np.float32)[:] *= np.repeat(weights, 2)
-    return (weighted @ spectra.T).astype(complex)
+    upper = upper_gram(spectra, weights).astype(complex)
+    return upper + np.triu(upper, 1).conj().T
+
+
+def upper_gram(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the upper triangle of (g_i, g_j), which is half the work of the whole."""
+    if not spectra.size:
+        return np.zeros((len(spectra),) * 2, dtype=np.complex64)
+    pairs = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
+    scaled = (pairs * np.repeat(np.sqrt(abs(weights)), 2)).view(np.complex64)
+    upper = cherk(1, scaled.T, trans=2)
+    if (negative := weights < 0).any():
+        upper = cherk(-2, scaled[:, negative].T, 1, upper, trans=2, overwrite_c=True)
+    return upper

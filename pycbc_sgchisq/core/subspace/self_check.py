@@ -15,13 +15,14 @@ from pycbc_sgchisq.core.glitches.mixture import Mixture
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.fourier_sums import phasors
+from pycbc_sgchisq.core.subspace.fourier_sums import phasors, ramps
 from pycbc_sgchisq.core.subspace.noise import Noise, gram_matrix, grid_size
 from pycbc_sgchisq.core.subspace.projection import Subspace
 from pycbc_sgchisq.core.subspace.template import Template
 
+# Sound bases catch 0.4 to 0.9, and blind ones a few hundredths.
 LEAST_SHARE = 0.1
-_PROBES = 24
+_PROBES = 16
 _PADDING = 0.75
 
 
@@ -44,15 +45,25 @@ def probed_share(
     size = min(grid_size(basis.length + int(_PADDING * noise.rate)), noise.size)
     bins = (np.arange(size) * (noise.size / size) + 0.5).astype(int)
     weights = noise.weights[bins]
+    shape, following = (
+        np.where(weights > 0, template.spectrum.take(bins + step, mode="clip"), 0)
+        for step in (0, 1)
+    )
+    vectors = fft.fft(basis.vectors, size)
     # Times count from the vectors' middle, where the rounding of bins does no harm.
     middle = basis.length // 2
     turn = (basis.start + middle) / noise.size
-    shape = np.where(weights > 0, template.spectrum.take(bins, mode="clip"), 0)
-    following = template.spectrum.take(bins + 1, mode="clip")
-    steps = np.where(weights > 0, shape.conj() * following, 0)
-    shape *= phasors(bins * turn - np.arange(size) * middle / size)
-    vectors = fft.fft(basis.vectors, size)
 
+    # Folding hides an error of whole periods; the phase between bins shows it.
+    seen = (
+        np.square(abs(vectors)).sum(axis=0)
+        * (weights / weights.max(initial=1e-30)) ** 2
+    )
+    step = (shape.conj() * following) @ seen * np.exp(2j * np.pi * turn)
+    if abs(np.angle(step)) / (2 * np.pi) * noise.size > 0.75 * size:
+        return 0.0
+
+    shape *= phasors(bins * turn - np.arange(size) * middle / size)
     norm = np.sqrt(np.square(abs(shape)) @ weights)
     probes, priors = _probes(settings.glitches, size, noise.rate, noise.f_low)
     norms = np.sqrt(np.square(abs(probes)) @ weights)
@@ -61,43 +72,34 @@ def probed_share(
     overwhitened = shape * (weights / norm)
     probes = probes / np.where(norms > 1e-3 * norms.max(), norms, np.inf)[:, None]
     series = fft.ifft(probes.conj() * overwhitened, norm="forward")
-    heights = abs(series)
-    times = heights.argmax(axis=1)
+    times = abs(series).argmax(axis=1)
     snrs = series[np.arange(len(series)), times].conj()
+    placed = ramps(-times / size, size) * (probes * weights)
 
-    # Folding hides an error of whole periods; the phase between bins shows it.
-    seen = np.square(abs(vectors)).sum(axis=0) * weights**2
-    delay = -np.angle(steps @ seen * np.exp(2j * np.pi * turn)) / (2 * np.pi)
-    if abs(delay) * noise.size > 0.75 * size:
-        return 0.0
-
-    turns = np.exp(-2j * np.pi * np.arange(size) / size).astype("c8")
-    placed = probes * turns[np.outer(times, np.arange(size)) % size]
-    conj = vectors.conj()
-    subspace = Subspace.without(
-        gram_matrix(vectors, weights), (conj @ overwhitened).astype(complex)[:, None], 2
-    )
-    chisq = subspace.chisq(conj @ (placed * weights).T, snrs[None, :])
-    matches = abs(snrs)
-    importance = priors * matches**3
-    return float(importance @ chisq / (importance @ np.maximum(1 - matches**2, 1e-3)))
+    conjugates = vectors.conj()
+    overlaps = (conjugates @ overwhitened).astype(complex)[:, None]
+    subspace = Subspace.without(gram_matrix(vectors, weights), overlaps, 2)
+    chisq = subspace.chisq(conjugates @ placed.T, snrs[None, :])
+    importance = priors * abs(snrs) ** 3
+    catchable = importance @ np.maximum(1 - abs(snrs) ** 2, 1e-3)
+    return float(importance @ chisq / max(catchable, 1e-30))
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _probes(
     glitches: Mixture, size: int, rate: float, f_low: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Return the spectra and weights of an even sample of the glitches."""
     if glitches.needs_masses:
         families = [
-            SineGaussians(family.options | {"sampling": "log"})
+            SineGaussians({**family.options, "sampling": "log"})
             if isinstance(family, SineGaussians)
             else family
             for family in glitches.families
         ]
-        glitches = Mixture(families, glitches.shares)
-    common = np.flatnonzero(glitches.weights)
-    rows = common[
-        np.unique(((np.arange(_PROBES) + 0.5) * len(common) / _PROBES).astype(int))
-    ]
-    return glitches.spectra(size, rate, f_low)[rows], glitches.weights[rows]
+        glitches = Mixture(families, glitches.shares, glitches.rate)
+    # By weight, so that a family of many rare glitches is not all that is probed.
+    levels = (np.arange(_PROBES) + 0.5) / _PROBES * glitches.weights.sum()
+    rows = np.searchsorted(np.cumsum(glitches.weights), levels)
+    rows, counts = np.unique(rows, return_counts=True)
+    return glitches.spectra(size, rate, f_low)[rows], counts

@@ -30,6 +30,8 @@ class Template:
         masses: tuple[float, float] | None = None,
     ) -> None:
         self.spectrum, self.delta_f, self.masses = spectrum, delta_f, masses
+        self._overwhitened: tuple[Noise, np.ndarray] | None = None
+        self._norm_squared: tuple[Noise, float] | None = None
 
     @cached_property
     def power(self) -> np.ndarray:
@@ -42,17 +44,22 @@ class Template:
 
         PyCBC's own ``sigmasq`` may count frequencies that its filter leaves out.
         """
-        part = part or noise.band
-        return float(self.power[part] @ noise.weights[part])
+        if part is not None:
+            return float(self.power[part] @ noise.weights[part])
+        if self._norm_squared is None or self._norm_squared[0] is not noise:
+            self._norm_squared = noise, self.norm_squared(noise, noise.band)
+        return self._norm_squared[1]
 
     def overwhitened(self, noise: Noise) -> np.ndarray:
-        """Return h/S in the band of the short vectors."""
-        product = np.empty(noise.size, dtype=np.complex64)
-        stop = min(noise.band.stop, noise.size)
-        band = slice(min(noise.band.start, stop), stop)
-        product[: band.start] = product[stop:] = 0
-        np.multiply(self.spectrum[band], noise.weights[band], out=product[band])
-        return product
+        """Return h/S in the band of the short vectors. The latest one is shared."""
+        if self._overwhitened is None or self._overwhitened[0] is not noise:
+            product = np.empty(noise.size, dtype=np.complex64)
+            stop = min(noise.band.stop, noise.size)
+            band = slice(min(noise.band.start, stop), stop)
+            product[: band.start] = product[stop:] = 0
+            np.multiply(self.spectrum[band], noise.weights[band], out=product[band])
+            self._overwhitened = noise, product
+        return self._overwhitened[1]
 
     def quantiles(self, noise: Noise, shares: ArrayLike) -> np.ndarray:
         """Return the frequencies below which these shares of the squared SNR lie."""

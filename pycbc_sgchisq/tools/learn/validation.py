@@ -103,8 +103,9 @@ def _exact_share(
 
     span, _ = linalg.qr(beside_template(basis.vectors, basis.start).T, mode="economic")
     shares = []
-    for first in range(0, len(placed.spectra), _ROWS_AT_A_TIME):
-        series = fft.ifft(placed.spectra[first : first + _ROWS_AT_A_TIME])
+    spectra = placed.spectra.dense()
+    for first in range(0, len(spectra), _ROWS_AT_A_TIME):
+        series = fft.ifft(spectra[first : first + _ROWS_AT_A_TIME])
         rows = beside_template(series, placed.start)
         seen, whole = (linalg.norm(x, axis=1) for x in (rows @ span.conj(), rows))
         shares.append((seen / np.where(whole > 0, whole, 1)) ** 2)
