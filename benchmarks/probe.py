@@ -56,6 +56,12 @@ def main():
         "osg",
         lambda columns, *_: np.count_nonzero(columns["osg_chisq_dof"]),
     )
+    from pycbc_sgchisq.core.evidence.scan import GlitchScan
+    from pycbc_sgchisq.plugin.bank_bases import BankBases
+
+    clock(BankBases, "basis", "bases", lambda *_: 1)
+    clock(GlitchScan, "__init__", "evidence")
+    clock(GlitchScan, "log_evidence", "evidence")
     clock(SingleDetPowerChisq, "values", "power", lambda r, *_: np.count_nonzero(r[0]))
     clock(SingleDetSGChisq, "values", "nitz", nitz_count)
     sys.argv = [str(script), *sys.argv[2:]]

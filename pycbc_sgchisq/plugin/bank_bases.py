@@ -2,17 +2,21 @@
 
 import argparse
 import logging
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from pycbc_sgchisq.core.cache import format as cache_format
 from pycbc_sgchisq.core.cache.transport import transport
+from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.design import design_basis
 from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.self_check import fault
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.plugin import basis_flags, cache_lookup, region
+from pycbc_sgchisq.plugin.shared_bases import SharedBases
 
 logger = logging.getLogger(__name__)
 
@@ -51,11 +55,25 @@ class BankBases:
         hashes = self._table["template_hash"].tolist()
         self._nearest = dict(zip(hashes, nearest.tolist(), strict=True))
 
+        #: Whether light templates share bases, with no cache. The loss that this
+        #: brings is known only for the default glitches.
+        self.shares = not (
+            self.cache or getattr(opt, "osg_chisq_own_bases", False)
+        ) and (self.settings.digest() == load_preset("search").digest())
+        self._shared, self._opt = SharedBases(self.settings), opt
+        self._warned: set[str] = set()
+
     def __contains__(self, template_hash: int) -> bool:
         return int(template_hash) in self._nearest
 
     def warn_of_uncovered(self) -> None:
-        """Say once how many templates the cache does not serve."""
+        """Say once if the region is empty, and what the cache does not serve."""
+        if not self._nearest:
+            logger.warning(
+                "The region %r matches no template of this bank, so no trigger is "
+                "tested. --osg-chisq-region sets it",
+                self.region,
+            )
         if self.cache:
             cache_lookup.warn_if_outdated(self.cache, self._table)
         uncovered = sum(anchor < 0 for anchor in self._nearest.values())
@@ -71,8 +89,46 @@ class BankBases:
             )
 
     def basis(self, template_hash: int, template: Template, noise: Noise) -> Basis:
-        """Return a template's basis; `noise` shapes it unless the cache has it."""
-        anchor = self._nearest[int(template_hash)]
-        if anchor < 0:
-            return design_basis(self.settings, template, noise)
-        return transport(self._anchors[anchor], template, self.settings)
+        """Return a template's checked basis; `noise` shapes it unless it is cached."""
+        moved = self._moved(int(template_hash), template, noise)
+        moved_fault = moved and fault(moved, self.settings, template, noise)
+        if moved and not moved_fault:
+            return moved
+        own = design_basis(self.settings, template, noise)
+        if own_fault := fault(own, self.settings, template, noise):
+            # Whoever finds a basis empty says so, and leaves the columns 0.
+            if own.dof:
+                self._warn_once(
+                    "The basis of the template %s %s, so osg_chisq may miss glitches. "
+                    "Further such templates are not listed",
+                    template.masses,
+                    own_fault,
+                )
+            return moved if moved and moved.dof else own
+        if self.cache and moved_fault:
+            self._warn_once(
+                "The basis that the cache %s gives the template %s %s. Such bases are "
+                "built on the spot, which is slower: build the cache again",
+                self.cache.path,
+                template.masses,
+                moved_fault,
+            )
+        return own
+
+    def _moved(self, key: int, template: Template, noise: Noise) -> Basis | None:
+        if (anchor := self._nearest[key]) >= 0:
+            return transport(self._anchors[anchor], template, self.settings)
+        if self.shares and key not in self._not_plain:
+            return self._shared.basis(template, noise)
+        return None
+
+    @cached_property
+    def _not_plain(self) -> set[int]:
+        """The templates with precession, higher modes and the like."""
+        plain = cache_lookup.template_traits(self._table, self._opt)["plain"]
+        return set(self._table["template_hash"][~plain].tolist())
+
+    def _warn_once(self, message: str, *values: Any) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            logger.warning(message, *values)

@@ -73,6 +73,7 @@ class ColumnMaker(ABC):
             "osg_chisq_region": bases.region,
             "osg_chisq_snr_threshold": self._snr_threshold,
             "osg_chisq_cache_checksum": bases.cache.checksum if bases.cache else "",
+            "osg_chisq_shared_bases": bases.shares,
         }
 
     def columns(

@@ -37,6 +37,12 @@ def insert_option_group(parser: argparse.ArgumentParser) -> None:
         help="Take bases and settings from this output of pycbc_sgchisq_cache.",
     )
     group.add_argument(
+        "--osg-chisq-own-bases",
+        action="store_true",
+        help="With no cache, design a basis for every template, as the Python API "
+        "does. By default light templates share theirs, which is faster.",
+    )
+    group.add_argument(
         "--osg-chisq-joint",
         action="store_true",
         help="Also write osg_joint_chisq and its dof, for the sum of the power "

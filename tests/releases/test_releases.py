@@ -40,7 +40,9 @@ def assert_holds(found, stored):
 def test_flags_caches_and_family_files_give_the_stored_columns(name):
     stored = read_triggers(f"H1-{name}.hdf")
     assert np.count_nonzero(stored["osg_chisq_dof"]) >= 4
-    assert_holds(inspiral("H1-now.hdf", release.job() | release.FLAGS[name]), stored)
+    # Light templates share bases since 0.2.0, unless this flag is given.
+    flags = release.FLAGS[name] | {"osg-chisq-own-bases": True}
+    assert_holds(inspiral("H1-now.hdf", release.job() | flags), stored)
     assert read_attributes("H1-now.hdf").keys() >= set(
         read_attributes(f"H1-{name}.hdf")
     )

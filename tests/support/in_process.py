@@ -10,7 +10,6 @@ from pycbc import DYN_RANGE_FAC
 from pycbc.types import FrequencySeries
 from pycbc.waveform import FilterBank
 
-from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.design import design_basis
 from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.template import Template
@@ -36,14 +35,11 @@ def parse(flags, **stock):
     return parser, parser.parse_args(as_arguments(flags), opt)
 
 
-def reference_rows(space, settings, template, masses, psd, f_low, crop=None):
+def reference_rows(space, settings, template, masses, psd, f_low):
     """Return the basis that `psd` shapes for a template, as vectors of `space`."""
     noise = Noise(np.asarray(psd), space.delta_f, f_low, settings.glitches.rate)
     waveform = Template(np.asarray(template), space.delta_f, masses)
     basis = design_basis(settings, waveform, noise)
-    if crop is not None:
-        before = crop * noise.size // space.samples
-        basis = basis.cropped(-before, noise.size - before)
     return reference.basis_rows(space, basis, noise.rate)
 
 
@@ -122,9 +118,16 @@ class Bench:
         return self.veto(flags, **stock).values(*self.arguments(data, indices))
 
     def rows(self, preset="search", crop=None):
-        """Return the basis for the reference; `crop` is an index near an edge."""
-        shaping = self.h, self.masses, self.psd.numpy(), self.f_low
-        return reference_rows(self.space, load_preset(preset), *shaping, crop)
+        """Return a job's basis for the reference; `crop` is an index near an edge."""
+        bases = self.veto({"osg-chisq-preset": preset}).bases
+        rate = bases.settings.glitches.rate
+        noise = Noise(self.psd.numpy(), self.delta_f, self.f_low, rate)
+        key = self.template.params.template_hash
+        basis = bases.basis(key, Template(self.h, self.delta_f, self.masses), noise)
+        if crop is not None:
+            before = crop * noise.size // self.samples
+            basis = basis.cropped(-before, noise.size - before)
+        return reference.basis_rows(self.space, basis, noise.rate)
 
     def expected(self, data, indices, rows=None, dof=None):
         rows = self.rows() if rows is None else rows

@@ -70,7 +70,9 @@ def audited_job(folder, options, most_calls=8):
     """
     env = install_vetoes(folder, recorder="support.recording:Recorder")
     output = folder / "triggers.hdf"
-    triggers = inspiral(output, options | {"record-in": folder}, env=env, cwd=folder)
+    # The reference designs each template's own basis.
+    more = {"record-in": folder, "osg-chisq-own-bases": True}
+    triggers = inspiral(output, options | more, env=env, cwd=folder)
     settings = parse_settings(read_attributes(output)["osg_chisq_settings"], "the job")
     loudest_first = np.argsort(-triggers["snr"])
     computed = loudest_first[triggers["osg_chisq_dof"][loudest_first] > 0]

@@ -147,7 +147,7 @@ def test_old_columns_are_replaced(real, tmp_path, caplog, monkeypatch):
 def test_a_file_of_the_first_release_gains_the_evidence(name, tmp_path, monkeypatch):
     shutil.copytree(Path(__file__).parents[1] / "releases/0.1.0", tmp_path / "old")
     monkeypatch.chdir(tmp_path / "old")
-    options = release.job() | release.FLAGS[name]
+    options = release.job() | release.FLAGS[name] | {"osg-chisq-own-bases": True}
     files = {"trigger-file": f"H1-{name}.hdf", "output": "added.hdf"}
     main(as_arguments(options | files))
     old, added = read_triggers(files["trigger-file"]), read_triggers("added.hdf")

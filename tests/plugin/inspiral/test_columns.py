@@ -12,7 +12,8 @@ from support.programs import inspiral, read_attributes, read_triggers, write_ban
 
 BANK = [(36, 32), (4, 3), (15, 11, 0.4, 0.1), (70, 50, -0.3, 0.2), (36.1, 32)]
 JOB = gaussian_job() | NITZ | {"chisq-snr-threshold": 4.2, "sgchisq-snr-threshold": 4.3}
-OURS = {"osg_chisq", "osg_chisq_dof", "osg_glitch_evidence"}
+# Our columns, and what each holds where it was not computed.
+OURS = {"osg_chisq": 0, "osg_chisq_dof": 0, "osg_glitch_evidence": -100}
 
 
 def job(folder, flags, bank=BANK):
@@ -28,7 +29,7 @@ def flagged(tmp_path_factory):
 
 def test_stock_columns_are_unchanged(flagged, tmp_path):
     stock, ours = read_triggers(job(tmp_path, {})), read_triggers(flagged)
-    assert set(ours) ^ set(stock) == OURS
+    assert set(ours) ^ set(stock) == set(OURS)
     assert read_attributes(tmp_path / "triggers.hdf") == {}
     assert np.any(stock["sg_chisq"] != 1)
     for name, values in stock.items():
@@ -41,8 +42,8 @@ def test_computed_above_the_stock_threshold_and_from_ten_solar_masses(flagged):
     triggers = read_triggers(flagged)
     light, loud = triggers["template_duration"] > 15, triggers["snr"] > 4.2
     assert all(kind.any() for kind in (light & loud, ~light & loud, ~light & ~loud))
-    for name in OURS:
-        np.testing.assert_array_equal(triggers[name] != 0, loud & ~light)
+    for name, blank in OURS.items():
+        np.testing.assert_array_equal(triggers[name] != blank, loud & ~light)
     assert triggers["osg_chisq"].dtype == np.float32
     assert triggers["osg_chisq_dof"].dtype.kind == "i"
 
@@ -56,6 +57,7 @@ def test_attributes(flagged):
         "osg_chisq_region": "mtotal >= 10",
         "osg_chisq_snr_threshold": 4.2,
         "osg_chisq_cache_checksum": "",
+        "osg_chisq_shared_bases": True,
     }
 
 
@@ -85,8 +87,8 @@ def test_columns_are_written_though_none_was_computed(tmp_path):
         job(tmp_path, {"osg-chisq-region": "mtotal > 999"}, BANK[:1])
     )
     assert len(triggers["snr"])
-    for name in OURS:
-        np.testing.assert_array_equal(triggers[name], np.zeros(len(triggers["snr"])))
+    for name, blank in OURS.items():
+        assert triggers[name].tolist() == [blank] * len(triggers["snr"])
 
 
 def test_no_triggers_means_no_columns(tmp_path):
