@@ -33,7 +33,7 @@ _COINCIDENCE_KEYS = """noise-duration noise-excesses noise-segment-length
 
 
 @dataclass(frozen=True)
-class Analysis:
+class Counting:
     """What is done with the triggers. A change to it reruns no job."""
 
     fit_thresholds: tuple[float, ...]
@@ -66,7 +66,7 @@ class CoincidentStudy:
     binaries: Binaries
     merger_count: int
     glitches: list[GlitchClass]
-    analysis: Analysis
+    analysis: Counting
     #: The first is the reference, which sets the glitch-free limit.
     rankings: dict[str, RankingChoice]
     text: str
@@ -161,7 +161,7 @@ def _read_noises(ini: StudyFile) -> list[NoiseSource]:
     return sorted(noises, key=lambda noise: noise.ifo)
 
 
-def _read_analysis(section: Section, search: Search, binaries: Binaries) -> Analysis:
+def _read_analysis(section: Section, search: Search, binaries: Binaries) -> Counting:
     usual = " ".join(str(x) for x in (4.5, 5, 5.5, 6) if x >= search.snr_threshold)
     thresholds = section.numbers("fit-thresholds", (search.snr_threshold, 12), usual)
     low, high = binaries.totals
@@ -174,7 +174,7 @@ def _read_analysis(section: Section, search: Search, binaries: Binaries) -> Anal
     alpha = None
     if section.text("alpha-below-thresh", "").lower() != "none":
         alpha = section.number("alpha-below-thresh", (0.1, 100), "6")
-    return Analysis(
+    return Counting(
         tuple(sorted(set(thresholds))),
         tuple(section.numbers("smoothing-widths", (0.001, 100), "0.15 0.2", 2)),
         alpha,
