@@ -38,20 +38,25 @@ class InspiralJob:
         self.vetoes: list[Any] = []
         self.segments: list[Any] = []
         self.output = event_manager.Output()
-        columns = {k: v for veto in self.classes for k, v in veto.returns.items()}
-        event_manager.extend(pycbc.events.EventManager, columns, self.output)
-        self._wrap_parser(parser)
-        self._wrap_psd_association(pycbc.psd)
-        self._wrap_host(host)
+        self._wrap_parser(parser, host)
 
-    def _wrap_parser(self, parser: Any) -> None:
+    def _wrap_parser(self, parser: Any, host: type[Any]) -> None:
         parse_args = parser.parse_args
+
+        # Only once the script parses: our own commands just borrow its options.
+        @functools.cache
+        def wrap_pycbc() -> None:
+            columns = {k: v for veto in self.classes for k, v in veto.returns.items()}
+            event_manager.extend(pycbc.events.EventManager, columns, self.output)
+            self._wrap_psd_association(pycbc.psd)
+            self._wrap_host(host)
 
         def parse_and_verify(*args: Any, **kwargs: Any) -> argparse.Namespace:
             opt = parse_args(*args, **kwargs)
             for veto in self.classes:
                 if hasattr(veto, "verify_options"):
                     veto.verify_options(opt, parser)
+            wrap_pycbc()
             return opt
 
         parser.parse_args = parse_and_verify

@@ -20,13 +20,21 @@ def announce(step: str) -> None:
 
 
 def progress(
-    items: Iterable[Any] | None, label: str, total: float | None = None, unit: str = ""
+    items: Iterable[Any] | None,
+    label: str,
+    total: float | None = None,
+    unit: str = "",
+    delay: float = 0,
 ) -> Any:
-    """Return a tqdm on stderr: iterate over it, or enter it and call ``update``."""
+    """Return a tqdm on stderr: iterate over it, or enter it and call ``update``.
+
+    Nothing is shown of work that ends within `delay` seconds.
+    """
     from tqdm import tqdm
 
     # miniters: by default tqdm learns to skip the clock after a run of quick items.
     shared: dict[str, Any] = {"desc": label, "total": total, "miniters": 1}
+    shared["delay"] = delay
     if sys.stderr.isatty():
         return tqdm(items, unit=f" {unit or 'it'}", dynamic_ncols=True, **shared)
     return tqdm(

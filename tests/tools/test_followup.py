@@ -140,18 +140,23 @@ def test_agrees_with_a_cached_search_of_preset_paper(search, follow, tmp_path):
 def test_another_ranking_from_parameters(search, follow):
     given = {"mass1": 40, "mass2": 25, "spin1z": 0.3, "spin2z": -0.2}
     given |= {"time": GLITCH, "sngl-ranking": "newsnr_sgveto_psdvar"}
-    given["statistic-keywords"] = ["alpha:6", "sngl_ranking_osg_glitch_rate:1e-200"]
     values = follow(search.job | given)
     triggers, row = search.triggers, search.triggers["snr"].argmax()
     assert triggers["sg_chisq"][row] != 1 != triggers["psd_var_val"][row]
     for column in "chisq", "sg_chisq", "psd_var_val":
         assert values[column] == pytest.approx(triggers[column][row], rel=1e-3)
-    stock = get_sngls_ranking_from_trigs(triggers, "newsnr_sgveto_psdvar")[row]
-    assert values["newsnr_sgveto_psdvar"] == pytest.approx(stock, rel=1e-3)
-    ours = RANKINGS["newsnr_sgveto_psdvar_odds"].function
-    expected = ours(triggers, osg_glitch_rate=1e-200)[row]
-    assert expected > 1.01 * ours(triggers)[row]
-    assert values["newsnr_sgveto_psdvar_odds"] == pytest.approx(expected, rel=1e-3)
+    for name in "newsnr_sgveto_psdvar", "newsnr_sgveto_psdvar_odds":
+        expected = get_sngls_ranking_from_trigs(triggers, name)
+        assert values[name] == pytest.approx(expected[row], rel=1e-3)
+
+
+def test_our_keywords_reach_our_rank(search, follow):
+    given = {"trigger-file": search.file, "time": GLITCH, "sngl-ranking": "newsnr_osg"}
+    given["statistic-keywords"] = ["alpha:6", "sngl_ranking_osg_scale:30"]
+    ours, row = RANKINGS["newsnr_osg"].function, search.triggers["snr"].argmax()
+    expected = ours(search.triggers, osg_scale=30)[row]
+    assert expected > 1.01 * ours(search.triggers)[row]
+    assert follow(search.job | given)["newsnr_osg"] == pytest.approx(expected, rel=1e-3)
 
 
 def test_a_file_that_pycbc_merged(search, follow, tmp_path, caplog, monkeypatch):
@@ -291,7 +296,7 @@ def test_curves_are_the_numbers(search, preset):
         ({"chisq-bins": "many"}, "cannot evaluate --chisq-bins"),
         ({"sgchisq-locations": "mtotal>3"}, "--sgchisq"),
         ({"sngl-ranking": "snr"}, "--sngl-ranking snr: expected one of"),
-        ({"statistic-keywords": "osg_glitch_rate:1"}, "expected the form sngl_rank"),
+        ({"statistic-keywords": "osg_glitch_rate:1"}, "as in sngl_ranking_osg_gl"),
         ({"statistic-keywords": "sngl_ranking_osg_rate:1"}, "unknown ranking keyword"),
         ({"output-file": None, "output": "H1-job.hdf"}, "expected a .png or .pdf"),
         ({"hdf-store": "absent.hdf"}, "cannot read and condition"),

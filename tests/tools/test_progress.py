@@ -5,6 +5,7 @@ def test_a_log_file_gets_a_few_whole_lines(capsys, caplog):
     assert sum(progress(range(1000), "Adding", unit="rows")) == 499500
     with progress(None, "Filtering", 8) as bar:
         bar.update(8)
+    list(progress(range(8), "Quick", delay=3600))
     with caplog.at_level("INFO"):
         announce("Reading")
     assert caplog.messages == ["Reading"]

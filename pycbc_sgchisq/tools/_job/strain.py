@@ -8,7 +8,6 @@ from typing import Any
 
 import h5py
 import numpy as np
-import pycbc.inject
 import pycbc.strain
 
 from pycbc_sgchisq.errors import InputError
@@ -51,7 +50,6 @@ def conditioned_strain(opt: argparse.Namespace, precision: str = "single") -> An
             _with_gwosc_as_store(opt, _existing(names)),
             dyn_range_fac=pycbc.DYN_RANGE_FAC,
             precision=precision,
-            inj_filter_rejector=pycbc.inject.InjFilterRejector.from_cli(opt),
         )
         if not np.isfinite(strain.numpy()).all():
             raise InputError("it holds NaN or infinity")

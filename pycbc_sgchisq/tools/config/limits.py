@@ -31,6 +31,13 @@ def set_fit_threshold(ini: WorkflowIni, wanted: float) -> None:
     """Set the fits' threshold, and lower each limit that may not lie above it."""
     threshold = _above_job_thresholds(ini, wanted)
     text = f"{threshold:g}"
+    for place in ini.places("fit_by_template", "stat-threshold"):
+        if _numbers(ini, place)[0] < threshold:
+            logger.warning(
+                "%s rises, so fewer triggers are fitted. In a short run, check that "
+                "fit_over_param leaves no template without any: its statistic is NaN",
+                place,
+            )
     fits = [p for name in _FITS for key in _FITS[name] for p in ini.places(name, key)]
     for place in fits:
         numbers = _numbers(ini, place)

@@ -63,7 +63,8 @@ def swap_rankings(ini: WorkflowIni, chosen: str | None) -> None:
         if ini.value(place) != value:
             logger.warning(
                 "%s now also removes the triggers that we mark down below its limit; "
-                "try the limit on injections",
+                "try the limit on injections. In a short run, PyCBC's jobs fail if "
+                "it leaves no background",
                 place,
             )
     for place in ini.places("inspiral", "keep-loudest-stat"):

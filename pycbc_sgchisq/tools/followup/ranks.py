@@ -6,13 +6,18 @@ from typing import Any
 
 import numpy as np
 import pycbc.psd
-from pycbc.events.ranking import get_sngls_ranking_from_trigs
 from pycbc.types import Array
 from pycbc.vetoes.chisq import SingleDetPowerChisq
 from pycbc.vetoes.sgchisq import SingleDetSGChisq
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.rankings import RANKINGS, penalty_constants
+from pycbc_sgchisq.plugin.ranking_names import (
+    our_form,
+    ranking_keywords,
+    stock_form,
+    stock_rank,
+)
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._command import failing_to
 from pycbc_sgchisq.tools._job.inputs import check_chisq_bins
 from pycbc_sgchisq.tools._job.matched_filter import MatchedFilter
@@ -22,7 +27,6 @@ from pycbc_sgchisq.tools.followup.peak import Peak
 logger = logging.getLogger(__name__)
 
 _BINS_UNLESS_GIVEN = "16"
-_KEYWORD_PREFIX = "sngl_ranking_"
 
 
 class Ranks:
@@ -30,7 +34,7 @@ class Ranks:
 
     def __init__(self, opt: argparse.Namespace) -> None:
         name = opt.sngl_ranking
-        self.ours = name if name in RANKINGS else f"{name}_odds"
+        self.ours = name if name in RANKINGS else our_form(name) or name
         if self.ours not in RANKINGS:
             raise InputError(
                 f"--sngl-ranking {name}: expected one of {', '.join(RANKINGS)}"
@@ -38,39 +42,16 @@ class Ranks:
         self.columns = RANKINGS[self.ours].columns
         if "osg_joint_chisq" in self.columns and not opt.osg_chisq_joint:
             raise InputError(f"--sngl-ranking {name} needs --osg-chisq-joint")
-        stock = self.ours.rpartition("_")[0]
-        self.stock = stock if f"{stock}_osg" in RANKINGS else "newsnr_sgveto"
-        self._keywords = _ranking_keywords(opt.statistic_keywords)
-        penalty_constants({k: v for k, v in self._keywords.items() if _is_ours(k)})
+        self.stock = stock_form(self.ours)
+        self._keywords = ranking_keywords(" ".join(opt.statistic_keywords).split())
 
     def of(self, columns: dict[str, float]) -> dict[str, float]:
         """Return both ranks of a trigger with these columns, the stock one first."""
         trigger = {name: np.array([value]) for name, value in columns.items()}
-        theirs = {k: v for k, v in self._keywords.items() if not _is_ours(k)}
         with failing_to(f"rank by {self.ours}"):
-            stock = get_sngls_ranking_from_trigs(trigger, self.stock, **theirs)
+            stock = stock_rank(trigger, self.stock, self._keywords)
             ours = RANKINGS[self.ours].function(trigger, **self._keywords)
         return {self.stock: float(stock[0]), self.ours: float(ours[0])}
-
-
-def _is_ours(keyword: str) -> bool:
-    return keyword.startswith("osg")
-
-
-def _ranking_keywords(words: list[str]) -> dict[str, float]:
-    """Return those for the ranking. The others are the coincident statistic's."""
-    keywords = {}
-    for word in " ".join(words).split():
-        key, colon, value = word.partition(":")
-        if not colon or _is_ours(key):
-            raise InputError(
-                f"--statistic-keywords: expected the form {_KEYWORD_PREFIX}"
-                f"osg_glitch_rate:0.01, found {word}"
-            )
-        if key.startswith(_KEYWORD_PREFIX):
-            with failing_to(f"read --statistic-keywords {word}"):
-                keywords[key.removeprefix(_KEYWORD_PREFIX)] = float(value)
-    return keywords
 
 
 def stock_chisqs(
@@ -96,7 +77,6 @@ def stock_chisqs(
     with failing_to("compute the stock χ² tests (--chisq-bins, --sgchisq-*)"):
         power = SingleDetPowerChisq(bins, opt.chisq_snr_threshold)
         chisq, dof = power.values(terms, sums, norm, stilde.psd, at, template)
-        # Not from_cli: our hook rides on that, and would run our test as well.
         test = SingleDetSGChisq(
             candidate.bank, bins, opt.sgchisq_snr_threshold, opt.sgchisq_locations
         )

@@ -25,7 +25,8 @@ _TIME = (
 _LABEL = ("ml-label", "label")
 _CONFIDENCE = ("ml-confidence", "confidence")
 _DETECTOR = ("ifo", "detector")
-_SITES = {"LHO": "H1", "HANFORD": "H1", "LLO": "L1", "LIVINGSTON": "L1", "VIRGO": "V1"}
+_SITES = {"LHO": "H1", "HANFORD": "H1", "LLO": "L1", "LIVINGSTON": "L1"}
+_SITES |= {"VIRGO": "V1", "KAGRA": "K1", "GEO": "G1", "GEO600": "G1"}
 _DETECTOR_NAME = re.compile(rf"(?<![A-Z\d])([GHKLV]1|{'|'.join(_SITES)})(?![A-Z\d])")
 
 # Whole seconds must be spelled out: spreadsheets round times to 1.27E+09.
@@ -86,8 +87,8 @@ def _is_title(line: str) -> bool:
 def _detector_in(text: str) -> str | None:
     """Return the first detector that `text` names.
 
-    >>> [_detector_in(text) for text in ("l1", "V1:Hrec", "LHO", "Blip")]
-    ['L1', 'V1', 'H1', None]
+    >>> [_detector_in(text) for text in ("l1", "V1:Hrec", "LHO", "kagra", "Blip")]
+    ['L1', 'V1', 'H1', 'K1', None]
     """
     found = _DETECTOR_NAME.search(text.upper())
     return _SITES.get(found[1], found[1]) if found else None

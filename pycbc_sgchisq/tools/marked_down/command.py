@@ -98,7 +98,7 @@ def _list(opt: argparse.Namespace) -> None:
     import pycbc
 
     from pycbc_sgchisq.tools.marked_down import events, jobs, report
-    from pycbc_sgchisq.tools.marked_down.search import Search
+    from pycbc_sgchisq.tools.marked_down.search import StoredSearch
 
     pycbc.init_logging(opt.verbose)
     source = jobs.read_jobs(opt.jobs)
@@ -106,7 +106,7 @@ def _list(opt: argparse.Namespace) -> None:
     if opt.statistic_keywords is None:
         opt.statistic_keywords = searched.get("--statistic-keywords", [])
     opt.sngl_ranking = opt.sngl_ranking or "".join(searched.get("--sngl-ranking", []))
-    search = Search(opt)
+    search = StoredSearch(opt)
     if opt.statmap_file:
         found = events.candidates(search, opt.statmap_file, opt.statmap_group)
         kind = f"candidates in {opt.statmap_group}"

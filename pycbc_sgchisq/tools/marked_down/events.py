@@ -12,7 +12,7 @@ from pycbc.events.coinc import cluster_over_time
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.tools._results import Rows, open_result, take, unvetoed
-from pycbc_sgchisq.tools.marked_down.search import Search, joined
+from pycbc_sgchisq.tools.marked_down.search import StoredSearch, joined
 
 # Seconds beyond the light's travel time. Searches allow 0.002 to 0.005.
 _TIMING_ERROR = 0.005
@@ -20,7 +20,7 @@ _TIMING_ERROR = 0.005
 LEAST_DROP = 0.01
 
 
-def singles(search: Search) -> Rows:
+def singles(search: StoredSearch) -> Rows:
     """Return each detector's triggers, clustered by their stock rank."""
     found = [
         _clustered(search, _events(search, {ifo: search.loud(ifo)}))
@@ -29,7 +29,7 @@ def singles(search: Search) -> Rows:
     return joined(found, found[0])
 
 
-def coincidences(search: Search) -> Rows:
+def coincidences(search: StoredSearch) -> Rows:
     """Return the pairs of triggers of one template, clustered by their stock rank.
 
     The search clusters and cuts by our rank, so its own candidates may lack the
@@ -57,7 +57,7 @@ def coincidences(search: Search) -> Rows:
     return _clustered(search, joined(found, found[0]))
 
 
-def candidates(search: Search, path: str, group: str) -> Rows:
+def candidates(search: StoredSearch, path: str, group: str) -> Rows:
     """Return the candidates of a statmap file, with their ``ifar``."""
     with open_result(path) as file:
         ifos = str(file.attrs.get("ifos", "")).split()
@@ -97,7 +97,7 @@ def most_marked_down(events: Rows, number: int) -> Rows:
     return take(events, order[drop(events)[order] >= LEAST_DROP])
 
 
-def _events(search: Search, triggers: dict[str, Rows]) -> Rows:
+def _events(search: StoredSearch, triggers: dict[str, Rows]) -> Rows:
     def stacked(name: str) -> np.ndarray:
         return np.array([rows[name] for rows in triggers.values()], dtype=float)
 
@@ -109,7 +109,7 @@ def _events(search: Search, triggers: dict[str, Rows]) -> Rows:
     return events
 
 
-def _clustered(search: Search, events: Rows) -> Rows:
+def _clustered(search: StoredSearch, events: Rows) -> Rows:
     """Keep the stock ranking's choice: a merger's worst templates mean nothing.
 
     ``best_nearby`` is our highest rank in the cluster, which may be another's.
@@ -127,7 +127,7 @@ def _keys(rows: Rows) -> np.ndarray:
     return rows["template_id"] + 1j * rows["end_time"]
 
 
-def _look_up(search: Search, ifo: str, wanted: np.ndarray) -> Rows:
+def _look_up(search: StoredSearch, ifo: str, wanted: np.ndarray) -> Rows:
     """Return these rows' ranks and times, or 0 for those absent or vetoed."""
     found = {name: np.zeros(len(wanted)) for name in ("end_time", "stock", "ours")}
     for rows in search.ranked(ifo):

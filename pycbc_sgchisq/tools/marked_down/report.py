@@ -15,7 +15,7 @@ from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, reduced_chisq
 from pycbc_sgchisq.tools._results import Rows, take
 from pycbc_sgchisq.tools.marked_down.events import LEAST_DROP, drop
 from pycbc_sgchisq.tools.marked_down.jobs import Jobs
-from pycbc_sgchisq.tools.marked_down.search import PARAMETERS, Search
+from pycbc_sgchisq.tools.marked_down.search import PARAMETERS, StoredSearch
 
 Table = list[dict[str, str]]
 
@@ -42,7 +42,7 @@ _COLUMNS = {
 }
 
 
-def table(search: Search, events: Rows, jobs: Jobs) -> Table:
+def table(search: StoredSearch, events: Rows, jobs: Jobs) -> Table:
     """Return the cells of each trigger. What was not computed is blank."""
     rows = []
     for number in range(len(events["stock"])):
@@ -61,7 +61,7 @@ def table(search: Search, events: Rows, jobs: Jobs) -> Table:
     return rows
 
 
-def summary(search: Search, events: Rows, kind: str, listed: Table) -> str:
+def summary(search: StoredSearch, events: Rows, kind: str, listed: Table) -> str:
     """Return what the table is drawn from."""
     fallen = (drop(events) >= LEAST_DROP).sum()
     return (
@@ -93,7 +93,7 @@ def write_page(path: Path, kind: str, text: str, notes: list[str], rows: Table) 
     save_figure(page, path, f"The {kind} that were marked down most", text)
 
 
-def _trigger(search: Search, ifo: str, row: int, jobs: Jobs) -> dict[str, object]:
+def _trigger(search: StoredSearch, ifo: str, row: int, jobs: Jobs) -> dict[str, object]:
     columns = search.trigger(ifo, row)
     columns["osg_rchisq"] = reduced_chisq(columns)
     values: dict = take(columns, 0)
@@ -110,7 +110,7 @@ def _trigger(search: Search, ifo: str, row: int, jobs: Jobs) -> dict[str, object
     }
 
 
-def _followup(search: Search, ifo: str, row: int, time: float, jobs: Jobs) -> str:
+def _followup(search: StoredSearch, ifo: str, row: int, time: float, jobs: Jobs) -> str:
     options = jobs.shell_words(search.paths[ifo], ifo, time)
     if options is None:
         return ""

@@ -27,7 +27,7 @@ PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
 _RANKED = ("row", "end_time", "template_id", "stock", "ours")
 
 
-class Search:
+class StoredSearch:
     """The files and the choices of the command line, checked against each other."""
 
     def __init__(self, opt: argparse.Namespace) -> None:
@@ -62,7 +62,7 @@ class Search:
         """Yield a detector's unvetoed triggers, some at a time."""
         with (
             open_detector(self.paths[ifo]) as (_, file),
-            progress(None, ifo, len(file), "triggers") as bar,
+            progress(None, f"Ranking {ifo}", len(file), "triggers", delay=1) as bar,
         ):
             for rows in pieces(file, self._columns, self.vetoes[ifo]):
                 if len(rows["row"]):

@@ -183,6 +183,14 @@ def test_our_plot_takes_nothing_from_the_analysts(theirs, tags):
     assert float(ours.get("--min-z", 0)) < 4
 
 
+@pytest.mark.parametrize(
+    "theirs, noted", [(4, True), (FIT_THRESHOLD, False), (6, False)]
+)
+def test_a_fit_that_loses_triggers_is_noted(theirs, noted, caplog):
+    configure(text=f"{SMALL}[fit_by_template]\nstat-threshold = {theirs}")
+    assert ("fewer triggers are fitted" in caplog.text) == noted
+
+
 def test_no_fit_starts_below_the_triggers(caplog):
     text = SMALL.replace("= 4", "= 6.25") + "[fit_by_template]\nstat-threshold = 7"
     assert configure(text=text)["fit_by_template", "stat-threshold"] == "6.25"

@@ -51,3 +51,11 @@ def test_the_jobs_options_have_their_own_help(capsys, flag, listed):
     text = capsys.readouterr().out
     assert ("--segment-length" in text) == ("--osg-chisq-cache" in text) == listed
     assert ("--nprocesses" in text) != listed
+
+
+def test_borrowing_a_jobs_options_leaves_pycbc_as_it_was():
+    import pycbc.events
+
+    before = dict(vars(pycbc.events.EventManager))
+    assert JobParser("").parse_args(["--osg-chisq"]).osg_chisq
+    assert dict(vars(pycbc.events.EventManager)) == before

@@ -11,6 +11,7 @@ from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.tools._job.parser import JobParser
 from pycbc_sgchisq.tools._job.strain import conditioned_strain
 from support.gwosc_files import write_gwosc
+from support.injections import injection_options
 from support.programs import as_arguments, data
 
 START, RATE = 1200000000, 2048
@@ -52,6 +53,16 @@ def test_public_files(tmp_path, flag, name, start, rate):
     found = conditioned_strain(options({flag: path, "channel-name": "L1:X"}, start))
     assert found.start_time == expected.start_time
     np.testing.assert_array_equal(found.numpy(), expected.numpy())
+
+
+def test_injections_need_none_of_the_rejectors_options(tmp_path):
+    given = injection_options(tmp_path, [START + 12])
+    given["frame-files"] = piece(tmp_path, 0, 24, np.zeros_like(SAMPLES))
+    as_in_a_job = conditioned_strain(options(given))
+    del given["injection-filter-rejector-chirp-time-window"]
+    found = conditioned_strain(options(given))
+    np.testing.assert_array_equal(found.numpy(), as_in_a_job.numpy())
+    assert found.sample_times[found.abs_arg_max()] - START == pytest.approx(12, abs=0.1)
 
 
 def test_files_in_any_order_with_overlaps_and_gaps_elsewhere(tmp_path):
