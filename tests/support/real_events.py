@@ -71,15 +71,22 @@ def read_recording(event, ifo):
         return TimeSeries(samples[:], step, epoch=int(start)), merger
 
 
-def write_bank_for(events, path):
-    """Write heavy-bbh.hdf, and its upper half again at twice the mass.
-
-    A light merger also gets the 200 templates of 3-OGC nearest in chirp mass.
-    """
+def heavy_templates():
+    """Return heavy-bbh.hdf, and its upper half again at twice the mass, as columns."""
     with h5py.File(data("banks/heavy-bbh.hdf")) as bank:
         rows = np.array([bank[name][:] for name in PARAMETERS])
-    doubled = rows[:, rows[0] + rows[1] > 100] * [[2], [2], [1], [1]]
-    rows = np.hstack([rows, doubled])
+    return np.hstack([rows, rows[:, rows[0] + rows[1] > 100] * [[2], [2], [1], [1]]])
+
+
+def write_heaviest_bank(path):
+    """Write the templates above 130 M☉, which are the most like glitches."""
+    rows = heavy_templates()
+    return write_bank(path, rows.T[rows[0] + rows[1] > 130])
+
+
+def write_bank_for(events, path):
+    """Write the heavy templates, and the 200 of 3-OGC nearest to each light merger."""
+    rows = heavy_templates()
     for mchirp in {LIGHT.get(event.partition("_")[0]) for event in events} - {None}:
         with h5py.File(data("banks/3ogc-bbh.hdf")) as bank:
             more = np.array([bank[name][:] for name in PARAMETERS])

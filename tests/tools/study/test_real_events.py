@@ -5,13 +5,20 @@ import pytest
 from support import real_events
 
 
-@pytest.mark.parametrize(
-    ("event", "ifo", "snr_threshold"),
-    [("GW150914", "H1", 17), ("GW190519_153544", "H1", 8)],
-)
-def test_a_real_merger_keeps_its_rank(tmp_path, event, ifo, snr_threshold):
-    changes = {"snr-threshold": snr_threshold}
-    triggers = real_events.search(event, ifo, tmp_path, changes)
-    _, stock, ours = real_events.merger_ranks(triggers)
-    assert stock > 7
-    assert ours > 0.9 * stock
+@pytest.fixture(scope="module")
+def heavy(tmp_path_factory):
+    path = tmp_path_factory.mktemp("bank") / "bank.hdf"
+    return {"bank-file": real_events.write_heaviest_bank(path)}
+
+
+def test_the_merger_most_like_a_glitch_keeps_a_detectable_rank(tmp_path, heavy):
+    found = [real_events.search("GW190521", i, tmp_path, heavy) for i in ("H1", "L1")]
+    _, stock, ours = real_events.network_ranks(found)
+    assert stock > ours > 8.5
+
+
+def test_recorded_glitches_of_every_class_rank_low(tmp_path, heavy):
+    strain, _ = real_events.recoloured_glitches("L1")
+    triggers = real_events.search_strain(strain, "L1", tmp_path, heavy)
+    assert triggers[real_events.STOCK].max() > 7
+    assert triggers[real_events.OURS].max() < 6.5
