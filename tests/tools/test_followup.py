@@ -1,5 +1,7 @@
 import html
 import shlex
+import shutil
+from pathlib import Path
 from types import SimpleNamespace
 
 import h5py
@@ -17,11 +19,19 @@ from pycbc_sgchisq import __version__
 from pycbc_sgchisq.plugin.rankings import EVIDENCE, RANKINGS
 from pycbc_sgchisq.tools.followup import candidate, figure, measurement
 from pycbc_sgchisq.tools.followup import command as followup
+from support import release
 from support.doc_blocks import block, run_shell
 from support.glitch_data import START, search_options, write_strain
 from support.gwosc_files import write_gwosc
 from support.jobs import ESTIMATED_PSD, NITZ, SEARCH
-from support.programs import as_arguments, data, inspiral, run, write_bank
+from support.programs import (
+    as_arguments,
+    data,
+    inspiral,
+    read_triggers,
+    run,
+    write_bank,
+)
 
 GLITCH = START + 70.3
 O3B_STRAIN = "strain/H-H1_GWOSC_O3b_4KHZ_R1-1266281937-128.gwf"
@@ -221,6 +231,19 @@ def test_says_when_the_search_has_other_numbers(
     assert "in the trigger file: the data, the bank or the options" in caplog.text
     with Image.open(tmp_path / "f.png") as image:
         assert "Warning: A search with these options" in image.info["caption"]
+
+
+@pytest.mark.parametrize("own", [None, True])
+def test_names_the_flag_that_a_file_of_the_first_release_needs(
+    own, follow, tmp_path, caplog, monkeypatch
+):
+    monkeypatch.setattr("logging.root.handlers", [caplog.handler])
+    shutil.copytree(Path(__file__).parents[1] / "releases/0.1.0", tmp_path / "old")
+    monkeypatch.chdir(tmp_path / "old")
+    stored = read_triggers("H1-default.hdf")
+    given = {"trigger-file": "H1-default.hdf", "osg-chisq-own-bases": own}
+    follow(release.job() | given | {"trigger-id": stored["osg_chisq_dof"].argmax()})
+    assert ("needs --osg-chisq-own-bases" in caplog.text) == (not own)
 
 
 def test_says_when_the_template_outlasts_the_data(search, follow, caplog, monkeypatch):

@@ -54,16 +54,20 @@ def warnings(candidate: Candidate, found: Measurement) -> list[str]:
         compared += ["osg_chisq", "osg_chisq_dof"]
     if candidate.stored.get(EVIDENCE, NOT_COMPUTED) != NOT_COMPUTED:
         compared.append(EVIDENCE)
+    differs = []
     for name in compared:
         value = found.columns[name]
         stored = candidate.stored.get(name, value)
         # ln B passes through 0, and is as exact as the SNR² that it sums.
         floor = 10 if name == EVIDENCE else 1
         if not abs(value - stored) <= _AGREEMENT * max(stored, floor):
+            differs.append(name)
             notes.append(
                 f"{name} is {value:.6g} here but {stored:.6g} in the trigger file: the "
                 "data, the bank or the options are not the search's"
             )
+    if differs and EVIDENCE not in candidate.stored and "snr" not in differs:
+        notes.append("A job of release 0.1.0 with no cache needs --osg-chisq-own-bases")
     if (duration := candidate.template.chirp_length or 0) > found.lead:
         notes.append(
             f"The template lasts about {duration:.1f} s, but its segment starts only "
