@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pycbc.detector import get_available_detectors
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.tools.study.coincident.inputs import BankRegion, read_bank_region
+from pycbc_sgchisq.tools.study.coincident.bank import BankRegion, read_bank_region
 from pycbc_sgchisq.tools.study.coincident.simulate.excess import SPLIT_SNR
 from pycbc_sgchisq.tools.study.coincident.simulate.glitches import (
     NO_GLITCHES,

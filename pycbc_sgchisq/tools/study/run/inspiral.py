@@ -3,6 +3,7 @@
 import os
 import re
 import shutil
+import subprocess
 import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -162,6 +163,22 @@ def executable(name: str) -> str:
     if not found:
         raise InputError(f"cannot find {name}, beside Python or on the PATH")
     return found
+
+
+def output_of(program: str, words: Sequence[str], scratch: Path) -> Path:
+    """Run a program that takes ``--output-file``, and return that file."""
+    output = scratch / "output.hdf"
+    done = subprocess.run(
+        [executable(program), *words, "--output-file", output],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=environment(),
+        text=True,
+        errors="replace",
+    )
+    if done.returncode:
+        raise InputError(failure(done.returncode, done.stdout, program))
+    return output
 
 
 def failure(status: int, output: str, program: str = "pycbc_inspiral") -> str:
