@@ -1,4 +1,4 @@
-"""Print what the hook adds to ``import pycbc.waveform``. The budget is 30 ms.
+"""Print what the hook adds to ``import pycbc.waveform``. Over 30 ms, it fails.
 
 It times the loading of our modules, with all that they import. That is far
 steadier than the difference of two whole start-ups.

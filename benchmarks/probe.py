@@ -14,7 +14,6 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
-from pycbc.events.ranking import newsnr
 from pycbc.vetoes import SingleDetPowerChisq
 from pycbc.vetoes.sgchisq import SingleDetSGChisq
 
@@ -36,12 +35,6 @@ def clock(owner, method, label, count=None):
     setattr(owner, method, timed)
 
 
-def nitz_count(result, veto, data, template, psd, sums, norm, chisq, dof, indices):
-    if not veto.do or template.params.template_hash not in veto.params:
-        return 0
-    return np.sum(newsnr(abs(sums * norm), chisq / dof) >= veto.snr_threshold)
-
-
 def main():
     report, script = Path(sys.argv[1]), Path(sys.executable).parent / "pycbc_inspiral"
     start = time.process_time()
@@ -59,11 +52,11 @@ def main():
     from pycbc_sgchisq.core.evidence.scan import GlitchScan
     from pycbc_sgchisq.plugin.bank_bases import BankBases
 
-    clock(BankBases, "basis", "bases", lambda *_: 1)
+    clock(BankBases, "basis", "bases")
     clock(GlitchScan, "__init__", "evidence")
     clock(GlitchScan, "log_evidence", "evidence")
-    clock(SingleDetPowerChisq, "values", "power", lambda r, *_: np.count_nonzero(r[0]))
-    clock(SingleDetSGChisq, "values", "nitz", nitz_count)
+    clock(SingleDetPowerChisq, "values", "power")
+    clock(SingleDetSGChisq, "values", "nitz")
     sys.argv = [str(script), *sys.argv[2:]]
     runpy.run_path(str(script), run_name="__main__")
     report.write_text(json.dumps({"seconds": seconds, "triggers": triggers}))

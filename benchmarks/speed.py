@@ -1,18 +1,28 @@
 """The figures of docs/performance.md, as ratios within one run.
 
-python benchmarks/speed.py FOLDER [cache] [job] [glitch] [extras] [scaling] [add]
+python benchmarks/speed.py FOLDER [cache] [shared] [job] [extras] [scaling] [add]
 """
 
 import sys
 from pathlib import Path
 
 import numpy as np
-from production import bank_rows, build_cache, job, measure, probe_job, run_job
+from production import (
+    ASD,
+    bank_rows,
+    build_cache,
+    even_bank,
+    job,
+    measure,
+    probe_job,
+    run_job,
+)
 
 from support.programs import BIN, as_arguments, read_triggers, write_bank
 
 TEMPLATES = 300
 REPEATS = 3
+NO_CACHE = {"osg-chisq": True}
 
 
 def cache(folder, cached):
@@ -37,25 +47,35 @@ def cache(folder, cached):
     print(loss_line(read_header(folder / "sampled.hdf").provenance["losses"]))
 
 
+def shared(folder, cached):
+    from pycbc_sgchisq.tools.cache.summary import loss_line
+    from support.cache_losses import job_losses, shared_losses
+
+    options = {"bank-file": even_bank(folder, TEMPLATES), "asd-file": ASD}
+    options |= {"approximant": "IMRPhenomD", "segment-length": 64, "sample-rate": 2048}
+    losses = np.array(shared_losses(options))
+    sharing = np.isfinite(losses)
+    print(f"Shared bases: {loss_line(losses[sharing])}")
+    losses = np.array(job_losses(cached["osg-chisq-cache"], options))
+    print(f"The same templates with the cache: {loss_line(losses[sharing])}")
+
+
 def inside(label, options):
     """Print our cost as clocked inside one job."""
     usage, seconds, triggers = probe_job(options)
     ours = seconds["osg"] + seconds["start-up"]
+    parts = ", ".join(f"{name} {value:.2f}" for name, value in seconds.items())
     print(
-        f"{label}: {usage.cpu / (usage.cpu - ours):.4f}x inside one run; "
-        f"{seconds['start-up']:.2f} s start-up + {seconds['osg']:.2f} s of "
-        f"{usage.cpu:.1f} s, {triggers['osg']} triggers, {usage.megabytes:.0f} MB"
+        f"{label}: {usage.cpu / (usage.cpu - ours):.4f}x inside one run of "
+        f"{usage.cpu:.1f} s ({parts}), {triggers['osg']} triggers, "
+        f"{usage.megabytes:.0f} MB",
+        flush=True,
     )
-    return usage, seconds, triggers
 
 
 def whole_job(folder, cached):
     stock = job(folder, TEMPLATES)
-    jobs = {
-        "Stock": stock,
-        "Above SNR 5.25": stock | cached,
-        "Above SNR 4": stock | cached | {"osg-chisq-snr-threshold": 0},
-    }
+    jobs = {"Stock": stock, "A cache": stock | cached, "No cache": stock | NO_CACHE}
     rounds = [[run_job(options) for options in jobs.values()] for _ in range(REPEATS)]
     by_job = list(zip(*rounds, strict=True))
     best = [min(run.cpu for run in runs) for runs in by_job]
@@ -67,35 +87,24 @@ def whole_job(folder, cached):
         inside(label, jobs[label])
 
 
-def glitch(folder, cached):
-    options = job(folder, 200, segments=1, glitch_snr=100) | cached
-    # Nitz's test on every template and trigger, or it would skip this glitch.
-    tiles = options["sgchisq-locations"].replace("mtotal>30", "mtotal>1")
-    options |= {"sgchisq-snr-threshold": 1e-3, "sgchisq-locations": tiles}
-    options |= {"snr-threshold": 8}
-    _, seconds, triggers = inside("Loud glitch", options)
-    seconds["osg"] += seconds["start-up"]
-    for name, count in triggers.items():
-        print(f"  {name}: {1e3 * seconds[name] / count:.2f} ms for each of {count}")
-
-
 def extras(folder, cached):
-    options = job(folder, TEMPLATES)
-    inside("No cache", options | {"osg-chisq": True})
-    inside("Joint", options | cached | {"osg-chisq-joint": True})
+    for label, flags in {
+        "A cache, every trigger": cached | {"osg-chisq-snr-threshold": 0},
+        "A cache, joint": cached | {"osg-chisq-joint": True},
+        "No cache, no χ² threshold": NO_CACHE | {"chisq-snr-threshold": None},
+        "No cache, own bases": {"osg-chisq-own-bases": True},
+    }.items():
+        inside(label, job(folder, TEMPLATES) | flags)
 
 
 def scaling(folder, cached):
-    def every(templates, segments, threshold=4):
-        options = job(folder, templates, segments) | cached
-        return options | {"osg-chisq-snr-threshold": 0, "snr-threshold": threshold}
-
-    inside("40 templates, 2 segments", every(40, 2))
-    inside("Ten times the templates", every(400, 2))
-    inside("Ten times the triggers", every(40, 2, 3) | {"cluster-window": 0.2})
-    inside("Ten times the segments", every(40, 20))
-    for label, segments in ("Stock, 2 segments", 2), ("Stock, 20 segments", 20):
-        print(f"{label}: {run_job(job(folder, 40, segments)).megabytes:.0f} MB")
+    for label, templates, segments in (
+        ("templates", 10 * TEMPLATES, 5),
+        ("segments", TEMPLATES, 50),
+    ):
+        options = job(folder, templates, segments) | NO_CACHE
+        inside(f"No cache, ten times the {label}", options)
+    print(f"Stock, 50 segments: {run_job(job(folder, 10, 50)).megabytes:.0f} MB")
 
 
 def add(folder, cached):
@@ -118,8 +127,8 @@ def add(folder, cached):
 def main():
     parts = {
         "cache": cache,
+        "shared": shared,
         "job": whole_job,
-        "glitch": glitch,
         "extras": extras,
         "scaling": scaling,
         "add": add,

@@ -1,15 +1,19 @@
-"""What a job's templates lose with a cache, on another grid than the builder's."""
+"""What a job's templates lose with moved bases, on another grid than the builder's."""
+
+import math
 
 import pycbc.psd
 
 from pycbc_sgchisq.core.cache.format import read_anchors, read_header
 from pycbc_sgchisq.core.cache.transport import transport
+from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import fit_basis, place_glitches
 from pycbc_sgchisq.core.subspace.noise import Noise
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.plugin.cache_lookup import serving_anchors
+from pycbc_sgchisq.plugin.shared_bases import SharedBases
 from pycbc_sgchisq.tools.cache.command import parser
 from support.programs import as_arguments
 
@@ -32,19 +36,35 @@ def serving(cache, options):
 
 
 def job_losses(cache, options):
-    opt, header = job_options(options), read_header(cache)
-    bank, rows, settings = open_bank(opt), serving(cache, options), header.settings
+    header, rows = read_header(cache), serving(cache, options)
     assert (rows >= 0).all()
-    stored = read_anchors(header, rows)
+    stored, settings = read_anchors(header, rows), header.settings
+
+    def moved(row, template, _):
+        return transport(stored[rows[row]], template, settings)
+
+    return _losses(settings, options, moved)
+
+
+def shared_losses(options):
+    """Return the losses with no cache, or NaN for a template that does not share."""
+    settings = load_preset("search")
+    shared = SharedBases(settings)
+    return _losses(settings, options, lambda _, *more: shared.basis(*more))
+
+
+def _losses(settings, options, basis_of):
+    opt = job_options(options)
+    bank = open_bank(opt)
     grid = bank.delta_f, opt.low_frequency_cutoff
     psd = pycbc.psd.from_cli(opt, bank.filter_length, *grid, None, pycbc.DYN_RANGE_FAC)
     noise = Noise(psd.numpy(), *grid, settings.glitches.rate)
-    losses = []
-    for row, anchor in enumerate(rows):
+    losses = [math.nan] * len(bank)
+    for row in range(len(bank)):
         template = Template(bank[row].numpy(), bank.delta_f)
-        placed = place_glitches(settings, template, noise)
-        own = fit_basis(settings, placed, noise)
-        moved = transport(stored[anchor], template, settings)
-        shares = [captured_share(b, placed, template, noise) for b in (own, moved)]
-        losses.append(shares[0] - shares[1])
+        if moved := basis_of(row, template, noise):
+            placed = place_glitches(settings, template, noise)
+            own = fit_basis(settings, placed, noise)
+            shares = [captured_share(b, placed, template, noise) for b in (own, moved)]
+            losses[row] = shares[0] - shares[1]
     return losses
