@@ -10,8 +10,14 @@ Column = NDArray[np.float64]
 # How much of the stock penalty stays. With none, loud glitches that the shapes fit
 # badly set the threshold; with all, loud mergers that the bank fits badly are lost.
 _STOCK_EXPONENT = 0.15
-# No trigger is lowered below this, so that a loud partner can still carry it.
-_FLOOR = 4.25
+# A long template's window often holds a glitch that did not cause the trigger, and one
+# that did shows in the χ². So the odds count for less between these dof.
+_LONG_DOF = (20, 30)
+_LONG_WEIGHT = 0.15
+# Every trigger keeps this share of its stock rank, within these limits: a loud partner
+# can still carry it, and a merger that is loud in two detectors can still be found.
+_FLOOR_SHARE = 0.6
+_FLOOR_LIMITS = (4.25, 6)
 
 # The share of a merger's stock rank² that the bank may miss, and the χ² may hold.
 _MISMATCH = 0.25
@@ -42,8 +48,10 @@ def odds_rank(
     explained = 2 * np.logaddexp(0, evidence + math.log(glitch_rate))
     kept = np.divide(stock, snr, out=np.ones_like(snr), where=snr > stock)
     odds = np.sqrt((snr**2 - explained).clip(0)) * kept**_STOCK_EXPONENT
+    odds += (stock - odds) * np.interp(dof, _LONG_DOF, (0, 1 - _LONG_WEIGHT))
     lower = np.minimum(odds, _guarded(stock, chisq, dof))
-    return np.minimum(stock, lower.clip(_FLOOR))
+    floor = np.clip(_FLOOR_SHARE * stock, *_FLOOR_LIMITS)
+    return np.minimum(stock, np.maximum(lower, floor))
 
 
 def _guarded(stock: Column, chisq: Column, dof: Column) -> Column:

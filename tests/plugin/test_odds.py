@@ -15,7 +15,7 @@ ROWS = 400
 @pytest.fixture(scope="module")
 def columns():
     rng = np.random.default_rng(5)
-    snr, dof = rng.uniform(4, 25, ROWS), rng.choice([0, 4, 12, 100], ROWS)
+    snr, dof = rng.uniform(4, 25, ROWS), rng.choice([0, 4, 12, 24, 100], ROWS)
     evidence = rng.uniform(0, 1.1, ROWS) ** 2 * snr**2 / 2 - 8
     return {
         "snr": snr,
@@ -33,8 +33,11 @@ def plain_terms(stock, snr, chisq, dof, log_b, v, rate):
     snr, chisq, log_b = snr / math.sqrt(v), chisq / v, (log_b + 10.7) / v - 10.7
     left = max(snr**2 - 2 * math.log1p(rate * math.exp(log_b)), 0)
     odds = math.sqrt(left) * min(stock / snr, 1) ** 0.15
+    weight = 1 - 0.85 * min(max((dof - 20) / 10, 0), 1)
     z = (chisq - dof - stock**2 / 4) / math.sqrt(2 * (dof + 8))
-    return stock, odds, stock / math.sqrt(1 + max(z - 1.5, 0) / 3)
+    guard = stock / math.sqrt(1 + max(z - 1.5, 0) / 3)
+    floor = min(max(0.6 * stock, 4.25), 6)
+    return stock, weight * odds + (1 - weight) * stock, guard, floor
 
 
 @pytest.mark.parametrize("name", ODDS)
@@ -53,9 +56,9 @@ def test_the_formula(columns, name, keywords):
     expected, deciding = [], set()
     for row in rows:
         terms = plain_terms(*row, ours.get("osg_glitch_rate", 0.001))
-        value = min(terms[0], max(min(terms[1:]), 4.25)) if row[3] else terms[0]
+        value = min(terms[0], max(min(terms[1:3]), terms[3])) if row[3] else terms[0]
         expected.append(value)
-        deciding.add((*terms, 4.25).index(value))
+        deciding.add(terms.index(value))
     assert deciding == {0, 1, 2, 3}
     found = rank(columns, name, **keywords, **ours)
     np.testing.assert_allclose(found, expected, rtol=1e-6)
@@ -76,4 +79,9 @@ def test_a_glitch_of_the_family_stays_low_however_loud(snr):
 
 def test_the_chisq_catches_what_no_shape_fits():
     assert one(12, 12, 12, -5) == pytest.approx(12, rel=1e-4)
-    assert one(12, 400, 12, -5) < 5
+    assert one(12, 400, 12, -5) == 6
+    assert one(8, 400, 12, -5) < 5
+
+
+def test_a_glitch_beside_a_light_merger_leaves_most_of_its_rank():
+    assert one(10, 45, 50, 1e4) == pytest.approx(8.5)
