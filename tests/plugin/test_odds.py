@@ -6,10 +6,15 @@ import numpy as np
 import pytest
 from pycbc.events.ranking import get_sngls_ranking_from_trigs as rank
 
+from pycbc_sgchisq import register
 from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
 
 ODDS = [name for name in RANKINGS if name.endswith("_odds")]
 ROWS = 400
+
+
+def setup_module():
+    register()
 
 
 @pytest.fixture(scope="module")
