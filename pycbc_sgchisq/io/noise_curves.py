@@ -116,7 +116,7 @@ def _table_columns(text: str, source: str) -> np.ndarray:
             continue
         row = _row(line)
         if not (rows or row or re.match(r"[-+.]?\d[-+.,;|\deE\s]*$", line)):
-            if re.search(r"^\W?\d|\d[eE]-\d", line):  # A header needs no report.
+            if re.search(r"^\W?\d|[\d.][eE]-\d", line):  # Not a plain header.
                 report_title(line, f"{source}, line {number}")
             continue
         width = len(rows[0]) if rows else max(len(row), 2)

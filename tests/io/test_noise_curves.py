@@ -116,7 +116,7 @@ def test_a_bad_curve_is_refused_by_name(flag, content, cause, tmp_path):
         our_psd(flag, saved(tmp_path / "curve.txt", content))
 
 
-@pytest.mark.parametrize("line", ["5 n/a", "5 O.1", "x5 1e-22"])
+@pytest.mark.parametrize("line", ["5 n/a", "5 O.1", "x5 1e-22", "x5 1.e-22"])
 def test_a_spoilt_first_row_is_reported(line, tmp_path, caplog):
     read_noise_curve(saved(tmp_path / "asd", f"f asd\n{line}\n{table()}"), "asd")
     (record,) = caplog.records

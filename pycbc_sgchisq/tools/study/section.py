@@ -40,7 +40,8 @@ class Section:
 
     def error(self, key: str, problem: str) -> InputError:
         """Return an error about `key`, for the caller to raise."""
-        return InputError(f"[{self.name}] {key}: {problem}")
+        one_line = " ".join(problem.splitlines())  # It may quote a continued value.
+        return InputError(f"[{self.name}] {key}: {one_line}")
 
     def allow(self, keys: Collection[str]) -> None:
         """Refuse every key that is not among `keys`."""

@@ -87,6 +87,11 @@ def test_mistakes_are_named(override, message):
         read(SMALL, override)
 
 
+def test_a_value_of_two_lines_gives_an_error_of_one():
+    with pytest.raises(InputError, match=r"no file my bank\.hdf"):
+        read(CHECKOUT / "config/study-quick.ini", "inspiral:bank-file:my\nbank.hdf")
+
+
 def test_any_study_file_gives_a_study_or_one_line(tmp_path):
     quick = (CHECKOUT / "config/study-quick.ini").read_text()
     samples = [SMALL.read_text(), quick]
