@@ -14,10 +14,10 @@ _STOCK_EXPONENT = 0.15
 # that did shows in the χ². So the odds count for less between these dof.
 _LONG_DOF = (20, 30)
 _LONG_WEIGHT = 0.15
-# Every trigger keeps this share of its stock rank, within these limits: a loud partner
-# can still carry it, and a merger that is loud in two detectors can still be found.
-_FLOOR_SHARE = 0.6
-_FLOOR_LIMITS = (4.25, 6)
+# No trigger is lowered below the first floor, so that a loud partner can carry it. The
+# second saves some mergers that are loud in two detectors; few glitches reach it.
+_FLOORS = (4.25, 6)
+_FLOORS_AT_STOCK = (9, 10.5)
 
 # The share of a merger's stock rank² that the bank may miss, and the χ² may hold.
 _MISMATCH = 0.25
@@ -50,7 +50,7 @@ def odds_rank(
     odds = np.sqrt((snr**2 - explained).clip(0)) * kept**_STOCK_EXPONENT
     odds += (stock - odds) * np.interp(dof, _LONG_DOF, (0, 1 - _LONG_WEIGHT))
     lower = np.minimum(odds, _guarded(stock, chisq, dof))
-    floor = np.clip(_FLOOR_SHARE * stock, *_FLOOR_LIMITS)
+    floor = np.interp(stock, _FLOORS_AT_STOCK, _FLOORS)
     return np.minimum(stock, np.maximum(lower, floor))
 
 

@@ -24,7 +24,7 @@ PENALTY_DEFAULTS = {
 }
 
 # That of `odds_rank`, in glitches a second.
-ODDS_DEFAULTS = {"osg_glitch_rate": 0.001}
+ODDS_DEFAULTS = {"osg_glitch_rate": 0.0005}
 
 #: The ``stat-threshold`` for PyCBC's template fits of an ``_odds`` ranking.
 FIT_THRESHOLD = 4.5

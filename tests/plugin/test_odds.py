@@ -41,7 +41,7 @@ def plain_terms(stock, snr, chisq, dof, log_b, v, rate):
     weight = 1 - 0.85 * min(max((dof - 20) / 10, 0), 1)
     z = (chisq - dof - stock**2 / 4) / math.sqrt(2 * (dof + 8))
     guard = stock / math.sqrt(1 + max(z - 1.5, 0) / 3)
-    floor = min(max(0.6 * stock, 4.25), 6)
+    floor = 4.25 + 1.75 * min(max((stock - 9) / 1.5, 0), 1)
     return stock, weight * odds + (1 - weight) * stock, guard, floor
 
 
@@ -60,7 +60,7 @@ def test_the_formula(columns, name, keywords):
     )
     expected, deciding = [], set()
     for row in rows:
-        terms = plain_terms(*row, ours.get("osg_glitch_rate", 0.001))
+        terms = plain_terms(*row, ours.get("osg_glitch_rate", 0.0005))
         value = min(terms[0], max(min(terms[1:3]), terms[3])) if row[3] else terms[0]
         expected.append(value)
         deciding.add(terms.index(value))
