@@ -137,7 +137,7 @@ def main():
     folder.mkdir(parents=True, exist_ok=True)
     cached = {"osg-chisq-cache": folder / "cache.hdf"}
     chosen = sys.argv[2:] or list(parts)
-    if "cache" not in chosen and not cached["osg-chisq-cache"].exists():
+    if chosen[0] != "cache" and not cached["osg-chisq-cache"].exists():
         build_cache(cached["osg-chisq-cache"])
     for name in chosen:
         parts[name](folder, cached)

@@ -1,18 +1,16 @@
-"""Print the tables, and draw the figure, that the manual takes from a study.
+"""Print the tables, and draw the figure, of docs/paper.md.
 
-Usage: python benchmarks/study_tables.py paper|changes|o3 RESULT.hdf [FIG.png]
+Usage: python benchmarks/study_tables.py paper|changes RESULT.hdf [FIG.png]
 """
 
 import sys
 
 import h5py
-import numpy as np
 from matplotlib.figure import Figure
 
 from pycbc_sgchisq.tools.study.measure.analysis import FALSE_ALARM, column
-from pycbc_sgchisq.tools.study.report.plots import BLUE, GREY, ORANGE
+from pycbc_sgchisq.tools.study.report.plots import BLUE, ORANGE
 
-STOCK, OURS = "newsnr_sgveto", "newsnr_sgveto_osg"
 PAPER_COLOURS = {"newsnr": "k", "osg_snr": ORANGE, "newsnr_ninth": BLUE}
 CLASSES = ("high-q-low-f", "high-q-high-f", "low-q-low-f", "low-q-high-f")
 
@@ -76,65 +74,8 @@ def changes(result):
         row(name, *(banded(gain, 0.01, sign="+") for gain in gains))
 
 
-def o3(result):
-    search, labels = result["searches/search"], list(result.attrs["rankings"])
-    populations = search["populations"]
-    signals = next(name for name in search["curves"] if name != "signals-loud")
-    print(f"Found at the limit: {search['limit'][signals][:].round(3)}\n")
-    row("Background", "Passes", *labels, "Gain", "Thresholds")
-    for name, group in search["curves"][signals].items():
-        events = group["events"]
-        for share in [0.002] if name == "gaussian-noise" else [0.01, 0.001]:
-            cuts = [events[key]["threshold"][0, column(share)] for key in (STOCK, OURS)]
-            if np.isfinite(cuts).all():
-                volumes = [banded(events[label]["volume"], share) for label in labels]
-                gain = banded(events[OURS]["volume_gain"], share, scale=1)
-                row(name, f"{share:.1%}", *volumes, gain, np.round(cuts, 2))
-    for name in {"glitches-fits", "glitches-recorded"} & set(populations):
-        print(f"\n{name}: class, count, then above 6, above 6.5 and highest")
-        kinds = populations[name]["label"].asstr()[:]
-        for kind in np.unique(kinds):
-            cells = []
-            for label in (STOCK, OURS):
-                ranks = populations[name]["rank"][label][:][kinds == kind]
-                cells += [np.sum(ranks > 6), np.sum(ranks > 6.5), f"{ranks.max():.2f}"]
-            row(kind, np.sum(kinds == kind), *cells)
-    for name in search["curves"]:
-        stock, ours = (populations[name]["rank"][label][:] for label in (STOCK, OURS))
-        kept = (ours / np.maximum(stock, 1))[stock > 10]
-        print(
-            f"\n{name}: of {len(kept)} that stock ranks above 10, "
-            f"{np.sum(ours[stock > 10] < 8)} fall below 8; the lowest is "
-            f"{ours[stock > 10].min():.1f}. Kept: median {np.median(kept):.1%}, "
-            f"5th percentile {np.percentile(kept, 5):.1%}, least {kept.min():.1%}"
-        )
-    return headline(search["curves"][signals]["glitches-fits/events"])
-
-
-def headline(events):
-    figure = Figure(figsize=(6.4, 3.8), layout="constrained")
-    axes = figure.subplots()
-    styles = {
-        OURS: (ORANGE, "-", 2.5),
-        "osg_joint_snr": (BLUE, "-", 1.2),
-        STOCK: ("k", "-", 2.5),
-        "newsnr": (GREY, ":", 1.2),
-        "osg_snr": ("#009E73", "-", 1.2),
-    }
-    for label, (colour, dashes, width) in styles.items():
-        if label in events:
-            style = {"color": colour, "ls": dashes, "lw": width, "label": label}
-            draw(axes, events[label]["volume"], **style)
-    axes.axhline(100, color=GREY, ls="--", lw=1, label="glitch-free limit")
-    axes.set(xlim=(1e-3, 0.3), ylim=(0, 108), xlabel="share of glitches that pass")
-    axes.set_ylabel("sensitive volume (% of the limit)")
-    axes.set_title("One detector, O3 blips and tomtes, mergers of 40–200 M☉", size=11)
-    figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    return figure
-
-
 if __name__ == "__main__":
     with h5py.File(sys.argv[2]) as file:
-        picture = {"paper": paper, "changes": changes, "o3": o3}[sys.argv[1]](file)
+        picture = {"paper": paper, "changes": changes}[sys.argv[1]](file)
     for path in sys.argv[3:]:
         picture.savefig(path, dpi=100)

@@ -26,7 +26,7 @@ def test_gw150914_passes(tmp_path, ifo, preset):
 def test_the_manuals_run_marks_down_the_loud_glitch(tmp_path):
     frame = data("strain/H-H1_GWOSC_O3b_4KHZ_R1-1266281937-128.gwf")
     (tmp_path / frame.name).symlink_to(frame)
-    run_shell(block("../README.md", "A run on open data"), tmp_path)
+    run_shell(block("search.md", "A run on open data"), tmp_path)
     triggers = read_triggers(tmp_path / "triggers.hdf")
     glitch = (abs(triggers["end_time"] - 1266281982.66) < 0.5) & (triggers["snr"] > 50)
     assert glitch[triggers["snr"].argmax()]
