@@ -56,7 +56,9 @@ def beside_the_reference(search, ifo):
     (bases, hashes), pairs, calls = bases_of(search, ifo), defaultdict(list), []
     rate = bases.settings.glitches.rate
     for trigger, call in computed_rows(search, ifo):
-        basis = bases.basis(hashes[trigger.mass1], call.waveform, None)
+        psd = reference_psd(len(call.template), call.delta_f)
+        noise = Noise(psd, call.delta_f, search.options["low-frequency-cutoff"], rate)
+        basis = bases.basis(hashes[trigger.mass1], call.waveform, noise)
         # The last quarter of a second is tapered.
         basis = basis.cropped(basis.start, int((call.to_end - 0.25) * rate))
         rows = reference.basis_rows(call.space, basis, rate)

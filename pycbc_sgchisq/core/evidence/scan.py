@@ -10,6 +10,7 @@ from scipy import fft
 from pycbc_sgchisq.core.evidence.prior import Shapes, shapes_of
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace import lags
+from pycbc_sgchisq.core.subspace.fourier_sums import ramps
 from pycbc_sgchisq.core.subspace.noise import Noise, grid_size
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
@@ -54,12 +55,19 @@ class GlitchScan:
         spectra = _conjugate_spectra(self._shapes)
         scales = inverse_norms(spectra, noise).astype(np.float32)
         self._in_band = np.flatnonzero(scales)
-        self._filters = (spectra * (OVERSAMPLING * scales[:, None]))[self._in_band]
+        # One short transform for each offset between samples is faster than a long one.
+        size = spectra.shape[1]
+        offsets = ramps(np.arange(OVERSAMPLING) / (OVERSAMPLING * size), size)
+        filters = (spectra * (scales[:, None] / size))[self._in_band]
+        self._filters = filters[:, None] * offsets
         self._weights = self._shapes.weights[self._in_band]
         self._weights /= self._weights.sum()
         self._rate = OVERSAMPLING * noise.rate
-        self._block = OVERSAMPLING * (spectra.shape[1] - 2 * self._reach)
-        self._blocks: dict[int, np.ndarray] = {}
+        self._block = OVERSAMPLING * (size - 2 * self._reach)
+        # In one piece: many small arrays that stay would fragment the job's heap.
+        blocks = -(-OVERSAMPLING * noise.size // self._block)
+        self._logs = np.empty((blocks, self._block), dtype=np.float32)
+        self._made = [False] * blocks
 
     def log_evidence(self, indices: np.ndarray, window: Window) -> np.ndarray:
         """Return ln B for triggers at these samples.
@@ -71,7 +79,7 @@ class GlitchScan:
         for row, index in enumerate(indices.tolist() if len(self._weights) else []):
             numbers, part = self._covering(index, window)
             if numbers:
-                logs = np.concatenate([self._integrand(n) for n in numbers])[part]
+                logs = self._integrand(numbers)[part]
                 top = logs.max()
                 values[row] = top + np.log(np.exp((logs - top).clip(-50)).sum())
         return values - np.log(self._rate)
@@ -81,7 +89,8 @@ class GlitchScan:
         numbers, part = self._covering(index, window)
         if not (numbers and len(self._weights)):
             return None
-        snrs = np.hstack([self._snrs(number) for number in numbers])[:, part]
+        snrs = np.concatenate([self._snrs(number) for number in numbers], axis=2)
+        snrs = snrs.transpose(0, 2, 1).reshape(len(snrs), -1)[:, part]
         shape, sample = np.unravel_index(abs(snrs).argmax(), snrs.shape)
         time = (numbers.start * self._block + part.start + sample) / self._rate
         row = self._shapes.rows[self._in_band[shape]]
@@ -99,23 +108,25 @@ class GlitchScan:
         origin = numbers.start * self._block
         return numbers, slice(first - origin, stop - origin)
 
-    def _integrand(self, number: int) -> np.ndarray:
-        if number not in self._blocks:
-            squares = np.abs(self._snrs(number))
-            with np.errstate(over="ignore"):
-                squares *= squares
-            amplitude = self._shapes.amplitude
-            self._blocks[number] = amplitude.log_sum(self._weights, squares)
-        return self._blocks[number]
+    def _integrand(self, numbers: range) -> np.ndarray:
+        """Return its logarithm throughout these blocks."""
+        for number in numbers:
+            if not self._made[number]:
+                squares = np.abs(self._snrs(number)).reshape(len(self._weights), -1)
+                with np.errstate(over="ignore"):
+                    squares *= squares
+                logs = self._shapes.amplitude.log_sum(self._weights, squares)
+                self._logs[number] = logs.reshape(OVERSAMPLING, -1).T.ravel()
+                self._made[number] = True
+        return self._logs[numbers.start : numbers.stop].ravel()
 
     def _snrs(self, number: int) -> np.ndarray:
-        """Return z in one block, with a row for each shape."""
-        size = self._filters.shape[1]
-        start = number * self._block // OVERSAMPLING - self._reach
+        """Return z in one block, by shape, offset and sample."""
+        length = self._block // OVERSAMPLING
+        start, size = number * length - self._reach, self._filters.shape[2]
         (data,) = self.segment.windows(np.zeros(1, dtype=int), start, size)
-        products = np.zeros((len(self._filters), OVERSAMPLING * size), np.complex64)
-        np.multiply(self._filters, fft.fft(data), out=products[:, :size])
-        return fft.ifft(products, overwrite_x=True)[:, : self._block]
+        products = self._filters * fft.fft(data)
+        return fft.ifft(products, norm="forward", overwrite_x=True)[..., :length]
 
 
 @lru_cache(maxsize=16)
