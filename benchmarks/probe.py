@@ -50,8 +50,10 @@ def main():
         lambda columns, *_: np.count_nonzero(columns["osg_chisq_dof"]),
     )
     from pycbc_sgchisq.core.evidence.scan import GlitchScan
+    from pycbc_sgchisq.hooks.garbage import TemplateSweeper
     from pycbc_sgchisq.plugin.bank_bases import BankBases
 
+    clock(TemplateSweeper, "saw", "osg")
     clock(BankBases, "basis", "bases")
     clock(GlitchScan, "__init__", "evidence")
     clock(GlitchScan, "log_evidence", "evidence")

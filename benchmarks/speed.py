@@ -21,7 +21,7 @@ from production import (
 from support.programs import BIN, as_arguments, read_triggers, write_bank
 
 TEMPLATES = 300
-REPEATS = 3
+REPEATS = 2
 NO_CACHE = {"osg-chisq": True}
 
 

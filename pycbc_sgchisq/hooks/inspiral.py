@@ -13,6 +13,7 @@ import pycbc.events
 import pycbc.psd
 
 from pycbc_sgchisq.hooks import event_manager
+from pycbc_sgchisq.hooks.garbage import TemplateSweeper
 from pycbc_sgchisq.hooks.veto_plugins import by_column, load_plugins, require_members
 
 _VALUES_ARGUMENTS = 9
@@ -84,6 +85,7 @@ class InspiralJob:
             stock = stock_values(stock_veto, *args)
             if not self.vetoes:
                 return stock
+            self._sweeper.saw(args[1])
             columns: dict[str, Any] = {}
             for veto in self.vetoes:
                 columns |= by_column(veto.values(*args), list(veto.returns))
@@ -99,3 +101,5 @@ class InspiralJob:
                 veto.prepare(self.segments)
             self.output.columns += veto.returns
             self.output.attributes |= getattr(veto, "attributes", {})
+        if self.vetoes:
+            self._sweeper = TemplateSweeper()
