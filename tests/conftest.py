@@ -1,3 +1,4 @@
+import logging
 import os
 
 # Tests run side by side, and each stock program would start a thread per core.
@@ -11,6 +12,13 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=15, database=None
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def fresh_logging():
+    """Drop the handlers of commands that ran in this process: their streams close."""
+    handlers = logging.root.handlers
+    handlers[:] = [h for h in handlers if type(h) is not logging.StreamHandler]
 
 
 @pytest.fixture(scope="session", autouse=True)

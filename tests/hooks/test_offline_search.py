@@ -165,8 +165,11 @@ def test_the_table_of_a_trigger(search, tmp_path):
         return table_of(tmp_path / "p.html")[0]
 
     path = shutil.copy(merged(search, "H1"), tmp_path)
+    with h5py.File(path, "a") as file:  # Let stock miss a glitch.
+        glitch = file["H1"][EVIDENCE][:].argmax()
+        file["H1/chisq"][glitch] = 1
     triggers = read_triggers(path)
-    glitch = (rank(triggers, STOCK) - rank(triggers, OURS)).argmax()
+    assert rank(triggers, STOCK)[glitch] > rank(triggers, OURS)[glitch] + 1
     assert cells(path, glitch) == expected_cells("H1", triggers, glitch, {})
 
     untested = cells(path, triggers["osg_chisq_dof"].argmin())

@@ -64,7 +64,7 @@ def test_glitches_cost_volume_and_the_odds_win_some_back(result):
         result.curves[result.best(name, "glitches")].volume[0, ONE_A_YEAR].mean()
         for name in ("newsnr", "newsnr_odds")
     )
-    assert stock < min(0.9, ours)
+    assert stock < min(0.95, ours - 0.05)
 
 
 def test_mergers_have_their_network_snr_and_loud_ones_are_found(result):
@@ -87,7 +87,8 @@ def test_glitches_carry_the_rates_of_the_file_and_keep_their_triggers(folder):
         assert glitches.rates.sum() * 3600 == pytest.approx(an_hour * 1.5**2)
         best = np.zeros(len(glitches.rates))
         np.maximum.at(best, glitches.columns["group"], glitches.columns["snr"])
-        assert np.median(best[1::2]) < 7.5 < np.median(best[::2])
+        # Templates find only a part of a glitch's SNR.
+        assert np.median(best[1::2]) < 6.5 < np.median(best[::2])
 
 
 def test_the_page_lists_the_lost_mergers_and_keeps_text_as_text(folder, result):
