@@ -38,14 +38,16 @@ def assert_holds(found, stored):
 
 @pytest.mark.parametrize("name", release.FLAGS)
 def test_flags_caches_and_family_files_give_the_stored_columns(name):
-    stored = read_triggers(f"H1-{name}.hdf")
-    assert np.count_nonzero(stored["osg_chisq_dof"]) >= 4
-    # Light templates share bases since 0.2.0, unless this flag is given.
-    flags = release.FLAGS[name] | {"osg-chisq-own-bases": True}
-    assert_holds(inspiral("H1-now.hdf", release.job() | flags), stored)
-    assert read_attributes("H1-now.hdf").keys() >= set(
-        read_attributes(f"H1-{name}.hdf")
+    stored, attributes = (
+        read_triggers(f"H1-{name}.hdf"),
+        read_attributes(f"H1-{name}.hdf"),
     )
+    assert np.count_nonzero(stored["osg_chisq_dof"]) >= 4
+    flags = release.FLAGS[name]
+    if "osg_chisq_shared_bases" not in attributes:  # Release 0.1.0 shared none.
+        flags = flags | {"osg-chisq-own-bases": True}
+    assert_holds(inspiral("H1-now.hdf", release.job() | flags), stored)
+    assert read_attributes("H1-now.hdf").keys() >= attributes.keys()
 
 
 @pytest.mark.parametrize("name", release.CHECKPOINTS)
@@ -73,9 +75,17 @@ def test_stored_triggers_rank_as_they_did(values):
     triggers = read_triggers("H1-default.hdf")
     assert len(values["rankings"]) >= 8
     for name, stored in values["rankings"].items():
-        for label, keywords in release.KEYWORDS.items():
-            found = release.ranked(name, keywords, triggers)
-            np.testing.assert_allclose(found, stored[label], rtol=1e-6, err_msg=name)
+        for label, ranks in stored.items():
+            found = release.ranked(name, release.KEYWORDS[label], triggers)
+            np.testing.assert_allclose(found, ranks, rtol=1e-6, err_msg=name)
+
+
+def test_the_odds_keep_their_constants(values):
+    if "odds" not in values:
+        pytest.skip("this release had no such ranking")
+    pycbc_sgchisq.register()
+    found = release.ranked("newsnr_sgveto_odds", {}, release.spread_triggers())
+    np.testing.assert_allclose(found, values["odds"], rtol=1e-6)
 
 
 def test_a_stored_study_file_gives_all_of_its_stored_result():

@@ -22,11 +22,15 @@ from support.strain_files import write_strain
 ROWS = [(9, 8), (30, 25), (30.4, 25.3, 0, -0.1), (90, 60, 0.3, 0)]
 FAMILY = """\
 [basis]
-version = 1
+version = 2
 svd-fraction = 0.8
+
+[evidence]
+shapes = 24
 
 [log-normal]
 f0-range = 20 200
+prior = 3
 
 [learned]
 file = learned.ini
@@ -56,7 +60,11 @@ CALLS = {
         "max_dof": 12,
     },
 }
-KEYWORDS = {"defaults": {}, "eased": {"osg_scale": 0.15, "osg_offset": 0.3}}
+KEYWORDS = {
+    "defaults": {},
+    "eased": {"osg_scale": 0.15, "osg_offset": 0.3},
+    "rate": {"osg_glitch_rate": 0.01},
+}
 STUDY = """\
 [study]
 title = A stored study
@@ -137,6 +145,22 @@ def ranked(name, keywords, triggers):
     return get_sngls_ranking_from_trigs(triggers | variation, name, **keywords).tolist()
 
 
+def spread_triggers(count=300):
+    """Return triggers that meet every constant of the `_odds` formula."""
+    # Unlike a random generator's, this sequence is the same in every NumPy.
+    u = np.outer(np.sqrt([2, 3, 5, 7, 11]), np.arange(1, count + 1)) % 1
+    snr, dof = 5 + 15 * u[0], 2 * np.rint(2 + 18 * u[1])
+    return {
+        "snr": snr,
+        "chisq": 30 + 90 * u[2] ** 2,
+        "chisq_dof": np.full(count, 16),
+        "sg_chisq": np.ones(count),
+        "osg_chisq": dof + snr**2 * u[3] ** 3,
+        "osg_chisq_dof": dof.astype(int),
+        "osg_glitch_evidence": 0.6 * snr**2 * u[4] - 10,
+    }
+
+
 def _learn(scratch):
     rate, times = 1024, np.arange(20, 100, 16)
     t = np.arange(120 * rate) / rate
@@ -189,6 +213,7 @@ def _store(scratch):
     Path("injections.hdf").unlink()
     triggers = read_triggers("H1-default.hdf")
     values = {
+        "odds": ranked("newsnr_sgveto_odds", {}, spread_triggers()),
         "calls": {name: called(keywords) for name, keywords in CALLS.items()},
         "rankings": {
             name: {k: ranked(name, words, triggers) for k, words in KEYWORDS.items()}
