@@ -98,12 +98,12 @@ def extras(folder, cached):
 
 
 def scaling(folder, cached):
-    for label, templates, segments in (
-        ("templates", 10 * TEMPLATES, 5),
-        ("segments", TEMPLATES, 50),
+    for label, templates, segments, flags in (
+        ("A cache, ten times the templates", 10 * TEMPLATES, 5, cached),
+        ("No cache, ten times the templates", 10 * TEMPLATES, 5, NO_CACHE),
+        ("No cache, ten times the segments", TEMPLATES, 50, NO_CACHE),
     ):
-        options = job(folder, templates, segments) | NO_CACHE
-        inside(f"No cache, ten times the {label}", options)
+        inside(label, job(folder, templates, segments) | flags)
     print(f"Stock, 50 segments: {run_job(job(folder, 10, 50)).megabytes:.0f} MB")
 
 
