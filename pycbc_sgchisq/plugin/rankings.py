@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.odds import odds_rank
 
 # The constants of `penalty`, by their names in --statistic-keywords.
 PENALTY_DEFAULTS = {
@@ -161,6 +160,8 @@ def _penalised(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.floa
 
 def _with_odds(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
     """Return PyCBC's statistic called `stock`, lowered by `odds_rank`."""
+    from pycbc_sgchisq.plugin.odds import odds_rank
+
     rate = penalty_constants(_ours(keywords))["osg_glitch_rate"]
     snr, chisq, dof, evidence = _read(triggers, "osg_chisq", EVIDENCE)
     rank = np.asarray(_stock_rank(stock, triggers, keywords), np.float64)
