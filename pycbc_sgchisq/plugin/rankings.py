@@ -160,6 +160,7 @@ def _penalised(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.floa
 
 def _with_odds(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
     """Return PyCBC's statistic called `stock`, lowered by `odds_rank`."""
+    # Not at the top: every PyCBC program loads this module.
     from pycbc_sgchisq.plugin.odds import odds_rank
 
     rate = penalty_constants(_ours(keywords))["osg_glitch_rate"]

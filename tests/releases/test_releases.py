@@ -38,10 +38,8 @@ def assert_holds(found, stored):
 
 @pytest.mark.parametrize("name", release.FLAGS)
 def test_flags_caches_and_family_files_give_the_stored_columns(name):
-    stored, attributes = (
-        read_triggers(f"H1-{name}.hdf"),
-        read_attributes(f"H1-{name}.hdf"),
-    )
+    stored = read_triggers(f"H1-{name}.hdf")
+    attributes = read_attributes(f"H1-{name}.hdf")
     assert np.count_nonzero(stored["osg_chisq_dof"]) >= 4
     flags = release.FLAGS[name]
     if "osg_chisq_shared_bases" not in attributes:  # Release 0.1.0 shared none.
