@@ -54,6 +54,8 @@ def saved_xml(path, scales, asd=ASD):
     return path
 
 
+# With no clock in its header: every worker must collect the same test names.
+ZIPPED = gzip.compress(table().encode(), mtime=0)
 FORMS = {
     "clean.txt": table(),
     "header.txt": "2020 sensitivity\nFrequency (Hz)\tASD\n" + table(between="\t"),
@@ -62,7 +64,7 @@ FORMS = {
     "quoted.csv": '"' + table(between='","').replace("\n", '"\n"')[:-1],
     "ruled.txt": "f | asd\n-- | ---\n" + table(between=" | ").replace("\n", " |\n"),
     "unicode.txt": table().encode("utf-16"),
-    "zipped.txt.gz": gzip.compress(table().encode()),
+    "zipped.txt.gz": ZIPPED,
     "three-columns.dat": table().replace("\n", " 1e-22 # note\n"),
     "zero-below-the-band.txt": table(ASD * (FREQUENCIES >= 15)),
 }
@@ -106,7 +108,7 @@ def test_a_curve_that_ends_above_the_band_is_held_level(values, tmp_path):
         ("--asd-file", table() + "1025", "line 2050: expected 2 finite"),
         ("--asd-file", ",f,asd\n0,10.0,1e-23\n", "line 2: expected 2 finite"),
         ("--asd-file", "", "expected rows"),
-        ("--asd-file", gzip.compress(table().encode())[:-99], "ended before"),
+        ("--asd-file", ZIPPED[:-99], "ended before"),
         ("--psd-file", "<html>404</html>", "no LIGO_LW PSD"),
     ],
     ids=lambda value: str(value)[:20],
