@@ -32,13 +32,16 @@ class AmplitudePrior:
         return squares / 2 + self._beyond_peak(np.arcsinh(np.sqrt(squares)))
 
     def log_sum(self, weights: np.ndarray, squares: np.ndarray) -> np.ndarray:
-        """Return ln Σ_k w_k f(z_k) for each column of z², or NaN where z is that."""
-        loud = ~(squares.max(axis=0) < _LOUD)
+        """Return ln Σ_k w_k f(z_k) from z², with k on the last axis but one.
+
+        It is NaN where z is that.
+        """
         with np.errstate(invalid="ignore", over="ignore"):
             places = (squares * _STEPS).astype(np.intp)
             sums = np.log(weights @ self._table.take(places, mode="clip"))
-            if loud.any():
-                terms = self.log_f(squares[:, loud].astype(float))
+            if not squares.max() < _LOUD:
+                loud = ~(squares.max(axis=-2) < _LOUD)
+                terms = self.log_f(np.moveaxis(squares, -2, 0)[:, loud].astype(float))
                 top = terms.max(axis=0)
                 sums[loud] = top + np.log(weights @ np.exp((terms - top).clip(-50)))
         return sums

@@ -56,12 +56,15 @@ class Segment:
         for row, first, offset in zip(
             rows, (positions + start).tolist(), offsets.tolist(), strict=True
         ):
-            series = self._shifted(offset)
-            if 0 <= first <= len(series) - length:
-                row[:] = series[first : first + length]
-            else:
-                row[:] = series.take(np.arange(first, first + length), mode="wrap")
+            row[:] = self.stretch(first, length, offset)
         return rows
+
+    def stretch(self, first: int, length: int, offset: int = 0) -> np.ndarray:
+        """Return samples of the series at one offset, circularly. Do not change it."""
+        series = self._shifted(offset)
+        if 0 <= first <= len(series) - length:
+            return series[first : first + length]
+        return series.take(np.arange(first, first + length), mode="wrap")
 
     def _shifted(self, offset: int) -> np.ndarray:
         if offset not in self._series:
