@@ -154,7 +154,6 @@ def _warped(
         * phasors(turns)
         * ((sources >= 0) & (sources < basis.length))
     )
-    vectors = np.zeros((len(basis.vectors), len(samples)), dtype=np.complex64)
-    for source, weight in zip(sources, weights, strict=True):
-        vectors += basis.vectors.take(source, axis=1, mode="clip") * weight
-    return Basis(vectors, int(first), basis.phases)
+    terms = basis.vectors.take(sources, axis=1, mode="clip")
+    terms *= weights
+    return Basis(terms.sum(axis=1), int(first), basis.phases)

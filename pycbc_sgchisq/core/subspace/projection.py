@@ -8,11 +8,11 @@ For vectors g, the unit template h and data x:
 Whatever g is, this is 0 on the template and χ²-distributed in Gaussian noise.
 """
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import fft
+from scipy.linalg import get_lapack_funcs
 
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.fourier_sums import Zoom
@@ -60,9 +60,11 @@ class Subspace:
 
 def _whitening(covariance: np.ndarray, floor: float) -> np.ndarray:
     """Return `Subspace.whitening`, without variances of `floor` or less."""
-    with suppress(np.linalg.LinAlgError):
-        # Cholesky is the faster, and serves if even Σ 1/λ shows no λ below the floor.
-        whitening = np.linalg.inv(np.linalg.cholesky(covariance))
+    # Cholesky is the faster, and serves if even Σ 1/λ shows no λ below the floor.
+    cholesky, inverse = get_lapack_funcs(("potrf", "trtri"), (covariance,))
+    factor, failed = cholesky(covariance, lower=True)
+    if len(factor) and not failed:
+        whitening, _ = inverse(factor, lower=True, overwrite_c=True)
         if np.vdot(whitening, whitening).real * floor < 1:
             return whitening
     values, vectors = np.linalg.eigh(covariance)

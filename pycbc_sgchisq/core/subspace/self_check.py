@@ -6,6 +6,7 @@ is done on a thousand or so of the segment's bins. That folds the whole segment 
 a few seconds, so no part of the template can be overlooked.
 """
 
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,11 +20,13 @@ from pycbc_sgchisq.core.subspace.fourier_sums import phasors, ramps
 from pycbc_sgchisq.core.subspace.noise import Noise, gram_matrix, grid_size
 from pycbc_sgchisq.core.subspace.projection import Subspace
 from pycbc_sgchisq.core.subspace.template import Template
+from pycbc_sgchisq.core.subspace.unit_glitches import prepared
 
 # Sound bases catch 0.4 to 0.9, and blind ones a few hundredths.
 LEAST_SHARE = 0.1
 _PROBES = 16
 _PADDING = 0.75
+_LEADING_VECTORS = 8
 
 
 def fault(
@@ -32,7 +35,11 @@ def fault(
     """Return what is wrong with a template's basis, or None if it is sound."""
     if not basis.dof:
         return "holds no glitch"
-    share = probed_share(basis, settings, template, noise)
+    # What its first vectors catch, the whole basis catches too.
+    leading = replace(basis, vectors=basis.vectors[:_LEADING_VECTORS])
+    share = probed_share(leading, settings, template, noise)
+    if not share >= LEAST_SHARE and leading.dof < basis.dof:
+        share = probed_share(basis, settings, template, noise)
     if share >= LEAST_SHARE:
         return None
     return f"catches only {share:.0%} of the power of its own glitches"
@@ -43,8 +50,9 @@ def probed_share(
 ) -> float:
     """Return the mean share that the χ² sees of the glitches that ring the template."""
     size = min(grid_size(basis.length + int(_PADDING * noise.rate)), noise.size)
-    bins = (np.arange(size) * (noise.size / size) + 0.5).astype(int)
-    weights = noise.weights[bins]
+    bins, weights, probes, priors = prepared(
+        _unit_probes, settings.glitches, size, noise
+    )
     shape, following = (
         np.where(weights > 0, template.spectrum.take(bins + step, mode="clip"), 0)
         for step in (0, 1)
@@ -65,24 +73,32 @@ def probed_share(
 
     shape *= phasors(bins * turn - np.arange(size) * middle / size)
     norm = np.sqrt(np.square(abs(shape)) @ weights)
-    probes, priors = _probes(settings.glitches, size, noise.rate, noise.f_low)
-    norms = np.sqrt(np.square(abs(probes)) @ weights)
-    if not (0 < norm < np.inf and norms.any()):
+    if not 0 < norm < np.inf:
         return 0.0
-    overwhitened = shape * (weights / norm)
-    probes = probes / np.where(norms > 1e-3 * norms.max(), norms, np.inf)[:, None]
-    series = fft.ifft(probes.conj() * overwhitened, norm="forward")
+    shape /= norm
+    series = fft.fft(probes * shape.conj(), overwrite_x=True)
     times = abs(series).argmax(axis=1)
-    snrs = series[np.arange(len(series)), times].conj()
-    placed = ramps(-times / size, size) * (probes * weights)
+    snrs = series[np.arange(len(series)), times]
+    placed = ramps(-times / size, size)
+    placed *= probes
 
     conjugates = vectors.conj()
-    overlaps = (conjugates @ overwhitened).astype(complex)[:, None]
+    overlaps = (conjugates @ (shape * weights)).astype(complex)[:, None]
     subspace = Subspace.without(gram_matrix(vectors, weights), overlaps, 2)
     chisq = subspace.chisq(conjugates @ placed.T, snrs[None, :])
     importance = priors * abs(snrs) ** 3
     catchable = importance @ np.maximum(1 - abs(snrs) ** 2, 1e-3)
     return float(importance @ chisq / max(catchable, 1e-30))
+
+
+def _unit_probes(glitches: Mixture, size: int, noise: Noise) -> tuple[np.ndarray, ...]:
+    """Return `size` bins, their weights, the overwhitened probes and their priors."""
+    bins = (np.arange(size) * (noise.size / size) + 0.5).astype(int)
+    weights = noise.weights[bins]
+    probes, priors = _probes(glitches, size, noise.rate, noise.f_low)
+    norms = np.sqrt(np.square(abs(probes)) @ weights)
+    norms = np.where(norms > 1e-3 * norms.max(), norms, np.inf)
+    return bins, weights, probes * (weights / norms[:, None]), priors
 
 
 @lru_cache(maxsize=32)
