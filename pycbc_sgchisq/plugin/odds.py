@@ -9,15 +9,22 @@ Column = NDArray[np.float64]
 
 # How much of the stock penalty stays. With none, loud glitches that the shapes fit
 # badly set the threshold; with all, loud mergers that the bank fits badly are lost.
-_STOCK_EXPONENT = 0.15
+_STOCK_EXPONENT = 0.25
+# The bank misses part of a merger, so a share of what a glitch explains is forgiven, up
+# to a limit, and the χ² above its dof speaks a little for a merger.
+_FORGIVEN_SHARE, _MOST_FORGIVEN = 0.2, 5
+_EXCESS_CREDIT = 0.15
+# But the part of that excess which a glitch explains counts against it again. The limit
+# spares loud mergers, whose mismatch grows with their SNR.
+_EXPLAINED_EXCESS_COST, _MOST_EXPLAINED_EXCESS = 0.7, 10
 # A long template's window often holds a glitch that did not cause the trigger, and one
 # that did shows in the χ². So the odds count for less between these dof.
 _LONG_DOF = (20, 30)
 _LONG_WEIGHT = 0.15
 # No trigger is lowered below the first floor, so that a loud partner can carry it. The
 # second saves some mergers that are loud in two detectors; few glitches reach it.
-_FLOORS = (4.25, 6)
-_FLOORS_AT_STOCK = (9, 10.5)
+_FLOORS = (4.25, 6.4)
+_FLOORS_AT_STOCK = (8.5, 11.2)
 
 # The share of a merger's stock rank² that the bank may miss, and the χ² may hold.
 _MISMATCH = 0.25
@@ -47,11 +54,19 @@ def odds_rank(
     evidence = (evidence - _EVIDENCE_OFFSET) / variance + _EVIDENCE_OFFSET
     explained = 2 * np.logaddexp(0, evidence + math.log(glitch_rate))
     kept = np.divide(stock, snr, out=np.ones_like(snr), where=snr > stock)
-    odds = np.sqrt((snr**2 - explained).clip(0)) * kept**_STOCK_EXPONENT
+    odds = _left(snr, explained, chisq - dof) * kept**_STOCK_EXPONENT
     odds += (stock - odds) * np.interp(dof, _LONG_DOF, (0, 1 - _LONG_WEIGHT))
     lower = np.minimum(odds, _guarded(stock, chisq, dof))
     floor = np.interp(stock, _FLOORS_AT_STOCK, _FLOORS)
     return np.minimum(stock, np.maximum(lower, floor))
+
+
+def _left(snr: Column, explained: Column, excess: Column) -> Column:
+    """Return the SNR that no glitch explains. `excess` is the χ² less its dof."""
+    forgiven = np.minimum(_FORGIVEN_SHARE * explained, _MOST_FORGIVEN)
+    explained_excess = excess.clip(0, np.minimum(explained, _MOST_EXPLAINED_EXCESS))
+    from_chisq = _EXCESS_CREDIT * excess - _EXPLAINED_EXCESS_COST * explained_excess
+    return np.sqrt((snr**2 - explained + forgiven + from_chisq).clip(0))
 
 
 def _guarded(stock: Column, chisq: Column, dof: Column) -> Column:

@@ -36,12 +36,13 @@ def columns():
 
 def plain_terms(stock, snr, chisq, dof, log_b, v, rate):
     snr, chisq, log_b = snr / math.sqrt(v), chisq / v, (log_b + 10.7) / v - 10.7
-    left = max(snr**2 - 2 * math.log1p(rate * math.exp(log_b)), 0)
-    odds = math.sqrt(left) * min(stock / snr, 1) ** 0.15
+    e, x = 2 * math.log1p(rate * math.exp(log_b)), chisq - dof
+    left = snr**2 - e + min(e / 5, 5) + 0.15 * x - 0.7 * min(max(x, 0), e, 10)
+    odds = math.sqrt(max(left, 0)) * min(stock / snr, 1) ** 0.25
     weight = 1 - 0.85 * min(max((dof - 20) / 10, 0), 1)
     z = (chisq - dof - stock**2 / 4) / math.sqrt(2 * (dof + 8))
     guard = stock / math.sqrt(1 + max(z - 1.5, 0) / 3)
-    floor = 4.25 + 1.75 * min(max((stock - 9) / 1.5, 0), 1)
+    floor = 4.25 + 2.15 * min(max((stock - 8.5) / 2.7, 0), 1)
     return stock, weight * odds + (1 - weight) * stock, guard, floor
 
 
@@ -77,14 +78,17 @@ def one(snr, chisq, dof, evidence, rchisq=1.0):
     return rank({key: np.array([x]) for key, x in row.items()}, "newsnr_sgveto_odds")[0]
 
 
-@pytest.mark.parametrize("snr", [8, 30, 300, 3e4])
+@pytest.mark.parametrize("snr", [10, 30, 300, 3e4])
 def test_a_glitch_of_the_family_stays_low_however_loud(snr):
-    assert one(snr, 4, 4, snr**2 / 2 - 13) < 6.5
+    """The worst case is one that the template fits too, so that no χ² sees it."""
+    assert one(snr, 4, 4, snr**2 / 2 - 13) == pytest.approx(6.8, abs=0.01)
+    beside = 0.2 * snr**2
+    assert one(snr, 4 + beside, 4, (snr**2 + beside) / 2 - 13) <= 6.4
 
 
 def test_the_chisq_catches_what_no_shape_fits():
     assert one(12, 12, 12, -5) == pytest.approx(12, rel=1e-4)
-    assert one(12, 400, 12, -5) == 6
+    assert one(12, 400, 12, -5) == 6.4
     assert one(8, 400, 12, -5) < 5
 
 

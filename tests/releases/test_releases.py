@@ -14,6 +14,8 @@ import pycbc
 import pytest
 
 import pycbc_sgchisq
+from pycbc_sgchisq.tools.study.coincident.report.page import write_search_report
+from pycbc_sgchisq.tools.study.coincident.result import read_search_result
 from support import release
 from support.programs import inspiral, read_attributes, read_triggers, run
 from support.start_up import PICKLABLE_OPTIONS, with_start_up
@@ -82,8 +84,9 @@ def test_the_odds_keep_their_constants(values):
     if "odds" not in values:
         pytest.skip("this release had no such ranking")
     pycbc_sgchisq.register()
-    found = release.ranked("newsnr_sgveto_odds", {}, release.spread_triggers())
-    np.testing.assert_allclose(found, values["odds"], rtol=1e-6)
+    for name, stored in values["odds"].items():
+        found = release.ranked(name, {}, release.spread_triggers())
+        np.testing.assert_allclose(found, stored, rtol=1e-6, err_msg=name)
 
 
 def test_a_stored_study_file_gives_all_of_its_stored_result():
@@ -96,3 +99,22 @@ def test_a_stored_study_file_gives_all_of_its_stored_result():
         assert len(ranks) >= 4
         for name in ranks:
             np.testing.assert_allclose(found[name][:], stored[name][:], rtol=2e-3)
+
+
+def test_a_stored_two_detector_result_opens_whole():
+    if not Path("search-result.hdf").exists():
+        pytest.skip("this release had no such study")
+    result = read_search_result(Path("search-result.hdf"))
+    with h5py.File("search-result.hdf") as stored:
+        assert len(result.curves) == len(stored["cases"]) >= 8
+        for name, group in stored["cases"].items():
+            ranking, population, threshold = name.split()
+            curves = result.curves[ranking, population, float(threshold)]
+            for key, dataset in group.items():
+                np.testing.assert_array_equal(getattr(curves, key), dataset[()])
+        for part in ("mergers", "noise_rates", "sizes"):
+            for key, dataset in stored[part].items():
+                np.testing.assert_array_equal(getattr(result, part)[key], dataset[()])
+        np.testing.assert_array_equal(result.limit, stored["limit"])
+    write_search_report(Path("report.html"), result)
+    assert "Run #3 of &lt;O4&gt;" in Path("report.html").read_text()

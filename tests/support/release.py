@@ -60,11 +60,13 @@ CALLS = {
         "max_dof": 12,
     },
 }
+PINNED_ODDS = ("newsnr_sgveto_odds", "newsnr_sgveto_psdvar_odds")
 KEYWORDS = {
     "defaults": {},
     "eased": {"osg_scale": 0.15, "osg_offset": 0.3},
     "rate": {"osg_glitch_rate": 0.01},
 }
+SEARCH = Path(__file__).parents[1] / "tools/study/coincident/small.ini"
 STUDY = """\
 [study]
 title = A stored study
@@ -188,6 +190,7 @@ def _store(scratch):
     write_bank("bank.hdf", ROWS)
     Path("family.ini").write_text(FAMILY)
     Path("study.ini").write_text(STUDY)
+    shutil.copy(SEARCH, "search.ini")
     _learn(scratch)
     run(
         "pycbc_sgchisq_cache",
@@ -207,13 +210,14 @@ def _store(scratch):
         checkpoint = Path(f"{name}.hdf.checkpoint")
         Path(f"{checkpoint}.gz").write_bytes(gzip.compress(checkpoint.read_bytes()))
         checkpoint.unlink()
-    run("pycbc_sgchisq_study", "--config-file", "study.ini", "--output-dir", "study")
-    shutil.move("study/result.hdf", "study-result.hdf")
-    shutil.rmtree("study")
+    for name in ("study", "search"):
+        run("pycbc_sgchisq_study", "--config-file", f"{name}.ini", "--output-dir", name)
+        shutil.move(f"{name}/result.hdf", f"{name}-result.hdf")
+        shutil.rmtree(name)
     Path("injections.hdf").unlink()
     triggers = read_triggers("H1-default.hdf")
     values = {
-        "odds": ranked("newsnr_sgveto_odds", {}, spread_triggers()),
+        "odds": {name: ranked(name, {}, spread_triggers()) for name in PINNED_ODDS},
         "calls": {name: called(keywords) for name, keywords in CALLS.items()},
         "rankings": {
             name: {k: ranked(name, words, triggers) for k, words in KEYWORDS.items()}
