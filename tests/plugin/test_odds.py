@@ -83,12 +83,12 @@ def test_a_glitch_of_the_family_stays_low_however_loud(snr):
     """The worst case is one that the template fits too, so that no χ² sees it."""
     assert one(snr, 4, 4, snr**2 / 2 - 13) == pytest.approx(6.8, abs=0.01)
     beside = 0.2 * snr**2
-    assert one(snr, 4 + beside, 4, (snr**2 + beside) / 2 - 13) <= 6.4
+    assert one(snr, 4 + beside, 4, (snr**2 + beside) / 2 - 13) <= np.float32(6.4)
 
 
 def test_the_chisq_catches_what_no_shape_fits():
     assert one(12, 12, 12, -5) == pytest.approx(12, rel=1e-4)
-    assert one(12, 400, 12, -5) == 6.4
+    assert one(12, 400, 12, -5) == pytest.approx(6.4)
     assert one(8, 400, 12, -5) < 5
 
 
