@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from production import ASD
 
-from pycbc_sgchisq.core.cache.format import read_header
+from pycbc_sgchisq.bases.cache.format import read_header
 from pycbc_sgchisq.tools.cache.command import main
 from support.cache_losses import job_losses
 from support.programs import as_arguments, write_bank

@@ -49,9 +49,9 @@ def main():
         "osg",
         lambda columns, *_: np.count_nonzero(columns["osg_chisq_dof"]),
     )
+    from pycbc_sgchisq.bases.bank import BankBases
     from pycbc_sgchisq.core.evidence.scan import GlitchScan
     from pycbc_sgchisq.hooks.garbage import TemplateSweeper
-    from pycbc_sgchisq.plugin.bank_bases import BankBases
 
     clock(TemplateSweeper, "saw", "osg")
     clock(BankBases, "basis", "bases")

@@ -26,7 +26,7 @@ NO_CACHE = {"osg-chisq": True}
 
 
 def cache(folder, cached):
-    from pycbc_sgchisq.core.cache.format import read_header
+    from pycbc_sgchisq.bases.cache.format import read_header
     from pycbc_sgchisq.tools.cache.summary import loss_line
 
     def report(label, path, usage):

@@ -8,11 +8,11 @@ import numpy as np
 from pycbc.types import TimeSeries
 
 from pycbc_sgchisq.core.evidence.scan import GlitchScan, evidence_window
+from pycbc_sgchisq.core.fast.fourier_sums import sums_at
 from pycbc_sgchisq.core.glitches.settings import Settings, load_family_file, load_preset
 from pycbc_sgchisq.core.subspace.design import design_basis
-from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
 from pycbc_sgchisq.core.subspace.projection import Projector
-from pycbc_sgchisq.core.subspace.self_check import fault
+from pycbc_sgchisq.core.subspace.self_check import describe_blindness
 from pycbc_sgchisq.core.subspace.series import chisq_series
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.arguments import FilterInputs, naming
@@ -93,7 +93,7 @@ def osg_chisq(
     basis = design_basis(settings, waveform, noise)
     if not basis.dof:
         raise InputError("no glitch lies in the band and within the template's reach")
-    if found := fault(basis, settings, waveform, noise):
+    if found := describe_blindness(basis, settings, waveform, noise):
         message = f"this template's basis {found}, so the χ² may miss glitches"
         warnings.warn(message, RuntimeWarning, stacklevel=2)
     projector = Projector(basis, waveform, noise.size)

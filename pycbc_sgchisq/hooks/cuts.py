@@ -4,7 +4,8 @@ import functools
 from types import ModuleType
 from typing import Any
 
-from pycbc_sgchisq.plugin.rankings import RANKINGS, REDUCED, reduced_chisq
+from pycbc_sgchisq.plugin.columns import REDUCED, reduced_chisq
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 
 def attach(module: ModuleType) -> None:

@@ -4,14 +4,14 @@ import functools
 from types import ModuleType
 from typing import Any
 
-from pycbc_sgchisq.plugin.rankings import (
+from pycbc_sgchisq.plugin.columns import (
+    COLUMNS,
     EVIDENCE,
-    FLAGS,
-    RANKINGS,
     REDUCED,
     missing_column,
     reduced_chisq,
 )
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 
 def attach(module: ModuleType) -> None:
@@ -40,7 +40,7 @@ def _explain_missing_columns(file_class: type[Any]) -> None:
     def select(self: Any, *args: Any, **kwargs: Any) -> Any:
         for name in RANKINGS.keys() & (kwargs.get("derived") or {}):
             for column in RANKINGS[name].columns:
-                ours = column.removesuffix("_dof") in FLAGS
+                ours = column in COLUMNS
                 if ours and f"{kwargs.get('group', '')}/{column}" not in self:
                     raise missing_column(column)
         return stock_select(self, *args, **kwargs)

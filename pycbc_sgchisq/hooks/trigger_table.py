@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from pycbc_sgchisq.plugin.ranking_names import (
     ours_to_show,
     ranking_keywords,
     stock_form,
     stock_rank,
 )
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 
 def our_table(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from pycbc.types import TimeSeries
 
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.errors import InputError
@@ -48,7 +48,7 @@ class FilterInputs:
             )
         if not (density[max(int(f_low / delta_f), 1) : -1] >= 0).all():
             raise InputError("the PSD is negative or NaN in the band")
-        noise = Noise(density, delta_f, f_low, rate)
+        noise = NoiseWeights(density, delta_f, f_low, rate)
 
         counted = noise.weights[: len(strain)] > 0
         shape = np.where(

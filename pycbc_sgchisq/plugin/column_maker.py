@@ -11,30 +11,26 @@ import numpy as np
 from pycbc.vetoes.chisq import SingleDetPowerChisq
 
 from pycbc_sgchisq import __version__
+from pycbc_sgchisq.bases.bank import BankBases
 from pycbc_sgchisq.core.evidence.scan import GlitchScan, Window
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.core.subspace.triggers import trigger_values
 from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.plugin import job_flags
-from pycbc_sgchisq.plugin.bank_bases import BankBases
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import (
+    COLUMNS,
+    EVIDENCE,
+    FORMAT_VERSION,
+    NOT_COMPUTED,
+    written_columns,
+)
 
 logger = logging.getLogger(__name__)
 
-COLUMNS_FORMAT_VERSION = 2
-_COLUMNS: dict[str, type] = {
-    "osg_chisq": np.float32,
-    "osg_chisq_dof": np.int32,
-    EVIDENCE: np.float32,
-}
-_JOINT_COLUMNS: dict[str, type] = {
-    "osg_joint_chisq": np.float32,
-    "osg_joint_chisq_dof": np.int32,
-}
-ALL_COLUMNS = _COLUMNS | _JOINT_COLUMNS
+ALL_COLUMNS = {name: column.dtype for name, column in COLUMNS.items()}
 _LARGEST = np.finfo(np.float32).max
 
 Derived = TypeVar("Derived")
@@ -56,8 +52,8 @@ class ColumnMaker(ABC):
         self._snr_threshold = job_flags.snr_threshold(opt)
         joint = opt.osg_chisq_joint
         self._power_chisq = SingleDetPowerChisq(chisq_bins) if joint else None
-        self.returns = _COLUMNS | (_JOINT_COLUMNS if joint else {})
-        self._noises: dict[int, Noise] = {}
+        self.returns = {name: c.dtype for name, c in written_columns(joint).items()}
+        self._noises: dict[int, NoiseWeights] = {}
         self._scans: dict[int, GlitchScan] = {}
         self._warned: set[str] = set()
 
@@ -67,7 +63,7 @@ class ColumnMaker(ABC):
         bases = self.bases
         return {
             "osg_chisq_version": __version__,
-            "osg_chisq_format_version": COLUMNS_FORMAT_VERSION,
+            "osg_chisq_format_version": FORMAT_VERSION,
             "osg_chisq_preset": bases.settings.name,
             "osg_chisq_settings": bases.settings.to_ini(brief=True),
             "osg_chisq_region": bases.region,
@@ -88,9 +84,9 @@ class ColumnMaker(ABC):
         """Return each column for a template's triggers in one segment."""
         sums, indices = np.asarray(snrv), np.asarray(indices)
         columns: dict[str, np.ndarray] = {
-            name: np.zeros(len(indices), dtype) for name, dtype in self.returns.items()
+            name: np.full(len(indices), COLUMNS[name].blank, dtype)
+            for name, dtype in self.returns.items()
         }
-        columns[EVIDENCE][:] = NOT_COMPUTED
         chosen = abs(sums * snr_norm) > self._snr_threshold
         if chosen.any() and template.params["template_hash"] in self.bases:
             with one_blas_thread():
@@ -103,7 +99,7 @@ class ColumnMaker(ABC):
 
     @abstractmethod
     def _for_triggers(
-        self, template: Any, noise: Noise, indices: np.ndarray
+        self, template: Any, noise: NoiseWeights, indices: np.ndarray
     ) -> tuple[Projector, Window]:
         """Return the projector and the evidence's window for a template's triggers."""
 
@@ -159,10 +155,10 @@ class ColumnMaker(ABC):
             self._scans[id(stilde)] = make()
         return self._scans[id(stilde)]
 
-    def _noise(self, psd: Any) -> Noise:
-        def make() -> Noise:
+    def _noise(self, psd: Any) -> NoiseWeights:
+        def make() -> NoiseWeights:
             rate = self.bases.settings.glitches.rate
-            return Noise(psd.numpy(), float(psd.delta_f), self._f_low, rate)
+            return NoiseWeights(psd.numpy(), float(psd.delta_f), self._f_low, rate)
 
         return _kept_with(self._noises, psd, make)
 

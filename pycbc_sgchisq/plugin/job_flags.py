@@ -3,12 +3,12 @@
 import argparse
 import math
 
+from pycbc_sgchisq.bases import flags as basis_flags
+from pycbc_sgchisq.bases.bank import BankBases
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
 from pycbc_sgchisq.io.banks import any_template, open_bank
 from pycbc_sgchisq.io.text import parse_numbers
-from pycbc_sgchisq.plugin import basis_flags
-from pycbc_sgchisq.plugin.bank_bases import BankBases
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 

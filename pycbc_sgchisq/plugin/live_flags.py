@@ -5,8 +5,9 @@ import re
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin import job_flags
+from pycbc_sgchisq.plugin.columns import COLUMNS
 from pycbc_sgchisq.plugin.ranking_names import ranking_keywords
-from pycbc_sgchisq.plugin.rankings import FLAGS, RANKINGS
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 _CACHE = "--osg-chisq-cache"
 _FOR_DETECTOR = re.compile(r"([A-Za-z]\d):(.*)")
@@ -62,7 +63,8 @@ def verify(opt: argparse.Namespace) -> None:
 
 
 def _verify_ranking(opt: argparse.Namespace) -> None:
-    flags = FLAGS | {"psd_var_val": "--psd-variation"}
+    flags = {name: column.flag for name, column in COLUMNS.items()}
+    flags |= {"psd_var_val": "--psd-variation"}
     given = {
         "--osg-chisq": job_flags.is_on(opt),
         "--osg-chisq-joint": opt.osg_chisq_joint,

@@ -9,16 +9,16 @@ from typing import Any, Self
 
 import numpy as np
 
+from pycbc_sgchisq.bases.bank import BankBases
 from pycbc_sgchisq.core.evidence.prior import reference_weights, shapes_of
 from pycbc_sgchisq.core.evidence.scan import GlitchScan, Window, evidence_window
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.plugin import job_flags, live_flags
-from pycbc_sgchisq.plugin.bank_bases import BankBases
 from pycbc_sgchisq.plugin.column_maker import ALL_COLUMNS, ColumnMaker, as_template
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 
 logger = logging.getLogger(__name__)
 
@@ -43,9 +43,9 @@ class ReadyBases:
         settings = self.source.settings
 
         @cache
-        def shaping(bins: int, delta_f: float) -> Noise:
+        def shaping(bins: int, delta_f: float) -> NoiseWeights:
             psd = reference_psd(bins, delta_f)
-            noise = Noise(psd, delta_f, self._f_low, settings.glitches.rate)
+            noise = NoiseWeights(psd, delta_f, self._f_low, settings.glitches.rate)
             shapes_of(settings, noise.rate, noise.f_low)  # Slow only the first time.
             return noise
 
@@ -86,7 +86,7 @@ class DetectorColumns(ColumnMaker):
         self._warned.clear()
 
     def _for_triggers(
-        self, template: Any, noise: Noise, indices: np.ndarray
+        self, template: Any, noise: NoiseWeights, indices: np.ndarray
     ) -> tuple[Projector, Window]:
         """Cut the vectors where Live tapers the data: the PSD does not hold there."""
         basis, window = self._ready.of(template)

@@ -4,7 +4,9 @@ from collections.abc import Container, Iterable
 from typing import Any
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, RANKINGS, penalty_constants
+from pycbc_sgchisq.plugin import rankings
+from pycbc_sgchisq.plugin.columns import COLUMNS
+from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS, ranking_constants
 
 KEYWORD_PREFIX = "sngl_ranking_"
 
@@ -16,29 +18,29 @@ def stock_form(name: str) -> str:
     ['newsnr', 'newsnr', 'snr']
     """
     if name in RANKINGS:
-        return "snr" if name.startswith("osg_") else name.rpartition("_")[0]
+        return RANKINGS[name].stock
     return "newsnr" if name == "new_snr" else name
 
 
-def our_form(name: str, form: str = "odds") -> str | None:
-    """Return the ``odds`` or ``osg`` form of a ranking, if it has one."""
-    ours = f"{stock_form(name)}_{form}"
-    return ours if ours in RANKINGS else None
+def our_form(name: str, form: str = FORMS[0]) -> str | None:
+    """Return one of the `FORMS` of a ranking, if it has them."""
+    wanted = stock_form(name), form
+    return next((n for n, r in RANKINGS.items() if (r.stock, r.form) == wanted), None)
 
 
 def ours_to_show(name: str, columns: Container[str]) -> str | None:
     """Return our ranking to set beside the search's, for triggers with `columns`."""
     if name in RANKINGS:
         return name
-    return our_form(name, "odds" if EVIDENCE in columns else "osg")
+    for ours in filter(None, (our_form(name, form) for form in FORMS)):
+        if all(c in columns for c in RANKINGS[ours].columns if c in COLUMNS):
+            return ours
+    return our_form(name, FORMS[-1])
 
 
 def stock_rank(triggers: Any, name: str, keywords: dict[str, float]) -> Any:
     """Return the stock form of the ranking `name`, with those keywords it takes."""
-    from pycbc.events.ranking import get_sngls_ranking_from_trigs
-
-    theirs = {key: x for key, x in keywords.items() if not key.startswith("osg")}
-    return get_sngls_ranking_from_trigs(triggers, stock_form(name), **theirs)
+    return rankings.stock_rank(triggers, stock_form(name), keywords)
 
 
 def ranking_keywords(words: Iterable[str]) -> dict[str, float]:
@@ -58,7 +60,7 @@ def ranking_keywords(words: Iterable[str]) -> dict[str, float]:
             )
         if key.startswith(KEYWORD_PREFIX):
             given[key.removeprefix(KEYWORD_PREFIX)] = value
-    penalty_constants({k: v for k, v in given.items() if k.startswith("osg")})
+    ranking_constants({k: v for k, v in given.items() if k.startswith("osg")})
     try:
         return {key: float(value) for key, value in given.items()}
     except ValueError as error:

@@ -6,12 +6,12 @@ from typing import Any, Self
 
 import numpy as np
 
+from pycbc_sgchisq.bases.bank import BankBases
 from pycbc_sgchisq.core.evidence.scan import Window, evidence_window
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin import job_flags
-from pycbc_sgchisq.plugin.bank_bases import BankBases
 from pycbc_sgchisq.plugin.column_maker import ALL_COLUMNS, ColumnMaker, as_template
 from pycbc_sgchisq.plugin.live_veto import LiveOSGChisq
 
@@ -47,7 +47,7 @@ class SingleDetOSGChisq(ColumnMaker):
         super().__init__(opt, BankBases(opt, bank.table), chisq_bins)
         self.bases.warn_of_uncovered()
         self._design_psd: Any = None
-        self._current: tuple[Any, Noise, Projector, Window] | None = None
+        self._current: tuple[Any, NoiseWeights, Projector, Window] | None = None
 
     def prepare(self, segments: Sequence[Any]) -> None:
         """Shape every basis by the first segment's PSD.
@@ -78,7 +78,7 @@ class SingleDetOSGChisq(ColumnMaker):
         return self.columns(stilde, template, psd, snrv, snr_norm, indices)
 
     def _for_triggers(
-        self, template: Any, noise: Noise, indices: np.ndarray
+        self, template: Any, noise: NoiseWeights, indices: np.ndarray
     ) -> tuple[Projector, Window]:
         """Keep only the latest template's: a job is done with a template for good."""
         shaping = noise if self._design_psd is None else self._noise(self._design_psd)

@@ -10,7 +10,7 @@ import numpy as np
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.triggers import TriggerFile
-from pycbc_sgchisq.plugin.rankings import FLAGS, missing_column
+from pycbc_sgchisq.plugin.columns import COLUMNS, missing_column
 
 #: Columns by name, with each trigger's place in its file as ``row``.
 Rows = dict[str, np.ndarray]
@@ -47,7 +47,7 @@ def pieces(
     """Yield these columns and ``end_time``, some rows at a time."""
     names = [*dict.fromkeys([*names, "end_time"])]
     for name in names if len(file) else []:
-        if name not in file and name.removesuffix("_dof") in FLAGS:
+        if name not in file and name in COLUMNS:
             raise missing_column(name)
     for first in range(0, len(file), _ROWS_AT_ONCE):
         rows = file.read(names, slice(first, first + _ROWS_AT_ONCE))

@@ -25,7 +25,7 @@ def parser() -> argparse.ArgumentParser:
 def main(args: list[str] | None = None) -> None:
     """Run the command."""
     opt = parser().parse_args(args)
-    from pycbc_sgchisq.core.cache.format import read_anchors, read_header
+    from pycbc_sgchisq.bases.cache.format import read_anchors, read_header
     from pycbc_sgchisq.tools.cache import summary
 
     with one_line_errors():
@@ -46,10 +46,10 @@ def main(args: list[str] | None = None) -> None:
 
 def _coverage(header: Any, opt: argparse.Namespace) -> tuple[Any, np.ndarray]:
     """Return the region's templates, as the builder opens them, and their anchors."""
-    from pycbc_sgchisq.core.cache import anchors
+    from pycbc_sgchisq.bases import region
+    from pycbc_sgchisq.bases.cache import anchors
+    from pycbc_sgchisq.bases.cache.lookup import serving_anchors
     from pycbc_sgchisq.io.banks import open_bank
-    from pycbc_sgchisq.plugin import region
-    from pycbc_sgchisq.plugin.cache_lookup import serving_anchors
     from pycbc_sgchisq.tools.cache.summary import BANK_OPTIONS
 
     made = header.provenance

@@ -13,7 +13,8 @@ import pytest
 from pycbc.events.ranking import get_sngls_ranking_from_trigs as rank
 from pycbc.io import SingleDetTriggers
 
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, FIT_THRESHOLD, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from support.doc_blocks import commands
 from support.forked import run_forked
 from support.offline_search import (
@@ -77,7 +78,9 @@ def test_every_job_has_the_same_ranking_and_threshold(search):
         for job in search.named(program):
             assert "sngl_ranking_osg_glitch_rate:0.02" in search.words(job)
     for program in ("fit_by_template", "plot_binnedhist"):
-        assert search.values(program, "--stat-threshold") == {f"{FIT_THRESHOLD:g}"}
+        assert search.values(program, "--stat-threshold") == {
+            f"{RANKINGS['newsnr_odds'].fit_threshold:g}"
+        }
 
 
 def test_the_merger_is_the_loudest_candidate(search):

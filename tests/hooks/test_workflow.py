@@ -10,7 +10,7 @@ import pycbc.workflow as wf
 import pytest
 from pycbc.workflow import core
 
-from pycbc_sgchisq.plugin.rankings import FIT_THRESHOLD
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from support.jobs import FAKE_START, gaussian_job
 from support.programs import BIN, CHECKOUT, read_triggers, run, write_bank
 
@@ -133,7 +133,10 @@ def test_every_job_gets_the_same_ranking(fragment, form, stock):
 def test_the_odds_fragment_has_the_rankings_fit_threshold():
     workflow, _ = build("analysis-osg.ini", "config/osg-odds.ini")
     for section in ("fit_by_template", "bin_trigger_rates_dq"):
-        assert workflow.cp.getfloat(section, "stat-threshold") == FIT_THRESHOLD
+        assert (
+            workflow.cp.getfloat(section, "stat-threshold")
+            == RANKINGS["newsnr_odds"].fit_threshold
+        )
 
 
 def test_an_old_ranking_left_in_is_an_error():

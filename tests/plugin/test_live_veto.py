@@ -9,7 +9,7 @@ from pycbc import DYN_RANGE_FAC
 from pycbc.strain import StrainBuffer
 from pycbc.waveform import LiveFilterBank
 
-from pycbc_sgchisq.plugin import bank_bases
+from pycbc_sgchisq.bases import bank as bank_bases
 from pycbc_sgchisq.plugin.live_veto import LiveOSGChisq
 from support.jobs import FAKE_START
 from support.live import SimulatedStrain, write_frames

@@ -10,9 +10,9 @@ from pycbc.types import FrequencySeries, zeros
 from pycbc.waveform import get_waveform_filter
 
 from pycbc_sgchisq import osg_chisq, osg_glitch_evidence
+from pycbc_sgchisq.bases import bank as bank_bases
 from pycbc_sgchisq.core.subspace import lags
-from pycbc_sgchisq.plugin import bank_bases
-from pycbc_sgchisq.plugin.rankings import EVIDENCE
+from pycbc_sgchisq.plugin.columns import EVIDENCE
 from pycbc_sgchisq.tools.add import command as add
 from pycbc_sgchisq.tools.cache import command as cache_command
 from pycbc_sgchisq.tools.followup import command as followup

@@ -7,7 +7,8 @@ import pytest
 from pycbc.events.ranking import get_sngls_ranking_from_trigs as rank
 
 from pycbc_sgchisq import register
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 ODDS = [name for name in RANKINGS if name.endswith("_odds")]
 ROWS = 400

@@ -12,9 +12,8 @@ from pycbc.events import cuts, ranking, stat
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from pycbc_sgchisq.plugin.rankings import (
-    EVIDENCE,
-    NOT_COMPUTED,
     ODDS_DEFAULTS,
     PENALTY_DEFAULTS,
     RANKINGS,

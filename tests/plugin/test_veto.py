@@ -6,8 +6,8 @@ import tracemalloc
 import numpy as np
 import pytest
 
-from pycbc_sgchisq.plugin import bank_bases
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.bases import bank as bank_bases
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from support import reference
 from support.in_process import Bench
 

@@ -4,16 +4,16 @@ import math
 
 import pycbc.psd
 
-from pycbc_sgchisq.core.cache.format import read_anchors, read_header
-from pycbc_sgchisq.core.cache.transport import transport
+from pycbc_sgchisq.bases.cache.format import read_anchors, read_header
+from pycbc_sgchisq.bases.cache.lookup import serving_anchors
+from pycbc_sgchisq.bases.cache.transport import transport
+from pycbc_sgchisq.bases.ladder import SharedBases
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import fit_basis, place_glitches
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.io.banks import open_bank
-from pycbc_sgchisq.plugin.cache_lookup import serving_anchors
-from pycbc_sgchisq.plugin.shared_bases import SharedBases
 from pycbc_sgchisq.tools.cache.command import parser
 from support.programs import as_arguments
 
@@ -58,7 +58,7 @@ def _losses(settings, options, basis_of):
     bank = open_bank(opt)
     grid = bank.delta_f, opt.low_frequency_cutoff
     psd = pycbc.psd.from_cli(opt, bank.filter_length, *grid, None, pycbc.DYN_RANGE_FAC)
-    noise = Noise(psd.numpy(), *grid, settings.glitches.rate)
+    noise = NoiseWeights(psd.numpy(), *grid, settings.glitches.rate)
     losses = [math.nan] * len(bank)
     for row in range(len(bank)):
         template = Template(bank[row].numpy(), bank.delta_f)

@@ -11,7 +11,7 @@ from pycbc.types import FrequencySeries
 from pycbc.waveform import FilterBank
 
 from pycbc_sgchisq.core.subspace.design import design_basis
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
 from support import reference
@@ -37,7 +37,7 @@ def parse(flags, **stock):
 
 def reference_rows(space, settings, template, masses, psd, f_low):
     """Return the basis that `psd` shapes for a template, as vectors of `space`."""
-    noise = Noise(np.asarray(psd), space.delta_f, f_low, settings.glitches.rate)
+    noise = NoiseWeights(np.asarray(psd), space.delta_f, f_low, settings.glitches.rate)
     waveform = Template(np.asarray(template), space.delta_f, masses)
     basis = design_basis(settings, waveform, noise)
     return reference.basis_rows(space, basis, noise.rate)
@@ -121,7 +121,7 @@ class Bench:
         """Return a job's basis for the reference; `crop` is an index near an edge."""
         bases = self.veto({"osg-chisq-preset": preset}).bases
         rate = bases.settings.glitches.rate
-        noise = Noise(self.psd.numpy(), self.delta_f, self.f_low, rate)
+        noise = NoiseWeights(self.psd.numpy(), self.delta_f, self.f_low, rate)
         key = self.template.params.template_hash
         basis = bases.basis(key, Template(self.h, self.delta_f, self.masses), noise)
         if crop is not None:

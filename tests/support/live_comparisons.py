@@ -12,14 +12,14 @@ import pycbc.psd
 from pycbc import DYN_RANGE_FAC
 from pycbc.types import load_frequencyseries
 
+from pycbc_sgchisq.bases.bank import BankBases
 from pycbc_sgchisq.core.evidence.prior import shapes_of
 from pycbc_sgchisq.core.evidence.scan import evidence_window
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.io.banks import open_bank
-from pycbc_sgchisq.plugin.bank_bases import BankBases
+from pycbc_sgchisq.plugin.columns import EVIDENCE
 from pycbc_sgchisq.plugin.live_veto import reference_psd
-from pycbc_sgchisq.plugin.rankings import EVIDENCE
 from support import evidence_reference, reference
 from support.in_process import parse
 from support.jobs import FAKE_START, SEARCH
@@ -57,7 +57,9 @@ def beside_the_reference(search, ifo):
     rate = bases.settings.glitches.rate
     for trigger, call in computed_rows(search, ifo):
         psd = reference_psd(len(call.template), call.delta_f)
-        noise = Noise(psd, call.delta_f, search.options["low-frequency-cutoff"], rate)
+        noise = NoiseWeights(
+            psd, call.delta_f, search.options["low-frequency-cutoff"], rate
+        )
         basis = bases.basis(hashes[trigger.mass1], call.waveform, noise)
         # The last quarter of a second is tapered.
         basis = basis.cropped(basis.start, int((call.to_end - 0.25) * rate))
@@ -89,7 +91,7 @@ def evidence_beside_the_reference(search):
         if trigger.mass1 == 45:
             smooth = reference_psd(len(call.psd), call.delta_f)
             window = evidence_window(
-                call.waveform, Noise(smooth, call.delta_f, 20, 512)
+                call.waveform, NoiseWeights(smooth, call.delta_f, 20, 512)
             )
             first, stop = (round(call.index + t * RATE) for t in window)
             families = settings.prior_glitches.families

@@ -11,7 +11,7 @@ from pycbc.frame import read_frame
 from pycbc.inject import InjectionSet
 from pycbc.io import FieldArray
 
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from pycbc_sgchisq.tools._job import matched_filter
 from pycbc_sgchisq.tools.add.command import main
 from support import release

@@ -16,7 +16,8 @@ from pycbc.waveform import TemplateBank
 from scipy import stats
 
 from pycbc_sgchisq import __version__
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, RANKINGS
+from pycbc_sgchisq.plugin.columns import EVIDENCE
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.followup import candidate, figure, measurement
 from pycbc_sgchisq.tools.followup import command as followup
 from support import release

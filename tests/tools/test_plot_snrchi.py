@@ -11,7 +11,8 @@ from pycbc.results.render import render_default
 from pycbc.workflow import SegFile
 from pycbc.workflow.core import segments
 
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools import _results
 from pycbc_sgchisq.tools.plot_snrchi import figure, points
 from pycbc_sgchisq.tools.plot_snrchi.command import main

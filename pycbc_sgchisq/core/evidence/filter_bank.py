@@ -7,8 +7,8 @@ import numpy as np
 from scipy import fft
 
 from pycbc_sgchisq.core.evidence.prior import Shapes
-from pycbc_sgchisq.core.subspace.fourier_sums import ramps
-from pycbc_sgchisq.core.subspace.noise import Noise, grid_size
+from pycbc_sgchisq.core.fast.fourier_sums import ramps
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights, grid_size
 from pycbc_sgchisq.core.subspace.unit_glitches import inverse_norms
 
 #: Samples of an SNR for each sample of the shapes.
@@ -26,7 +26,7 @@ class FilterBank:
     fifth as many transforms serve.
     """
 
-    def __init__(self, shapes: Shapes, noise: Noise) -> None:
+    def __init__(self, shapes: Shapes, noise: NoiseWeights) -> None:
         spectra, mixing, filters, remainders = _factored(shapes)
         scales = inverse_norms(spectra, noise)
         #: The shapes that have an SNR.

@@ -11,7 +11,7 @@ from pycbc_sgchisq.core.evidence.filter_bank import OVERSAMPLING, FilterBank
 from pycbc_sgchisq.core.evidence.prior import shapes_of
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace import lags
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
 
@@ -23,7 +23,7 @@ _WINDOW_MARGIN = 0.1
 Window = tuple[float, float]
 
 
-def evidence_window(template: Template, noise: Noise) -> Window:
+def evidence_window(template: Template, noise: NoiseWeights) -> Window:
     """Return the times, about a trigger, at which a glitch could have caused it."""
     if not 0 < template.norm_squared(noise) < math.inf:
         return math.nan, math.nan

@@ -5,13 +5,13 @@ from scipy import fft
 
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.design import PlacedGlitches
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.template import Template
 
 
 def captured_share(
-    basis: Basis, placed: PlacedGlitches, template: Template, noise: Noise
+    basis: Basis, placed: PlacedGlitches, template: Template, noise: NoiseWeights
 ) -> float:
     """Return the weighted mean share of a glitch that the χ² sees.
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
+from pycbc_sgchisq.core.fast.banded_rows import BandedRows
+from pycbc_sgchisq.core.fast.fourier_sums import Zoom
+from pycbc_sgchisq.core.fast.lanczos import leading_eigenvectors
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace import lags
-from pycbc_sgchisq.core.subspace.banded_rows import BandedRows
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.fourier_sums import Zoom
-from pycbc_sgchisq.core.subspace.lanczos import leading_eigenvectors
-from pycbc_sgchisq.core.subspace.noise import Noise, grid_size
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights, grid_size
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches, prepared
+from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches, cached_per_psd
 from pycbc_sgchisq.errors import InputError
 
 # Rows times frequencies: 400 MB for each copy. Beyond it, rows are thinned.
@@ -44,7 +44,7 @@ class PlacedGlitches:
 
 
 def design_basis(
-    settings: Settings, template: Template, noise: Noise, spare: float = 0
+    settings: Settings, template: Template, noise: NoiseWeights, spare: float = 0
 ) -> Basis:
     """Return the best small basis for the glitches that trigger this template.
 
@@ -55,7 +55,7 @@ def design_basis(
 
 
 def place_glitches(
-    settings: Settings, template: Template, noise: Noise
+    settings: Settings, template: Template, noise: NoiseWeights
 ) -> PlacedGlitches | None:
     """Move each glitch earlier by its lag, normalise it and weigh it."""
     norm = np.sqrt(template.norm_squared(noise))
@@ -88,7 +88,7 @@ def place_glitches(
     # Twice the window makes the SVD exact. The χ² is exact whatever the SVD gives.
     size = grid_size((stop - start) * (1 if settings.trim else 2))
     kept = kept[:: -(-len(kept) * size // MAX_MATRIX_SIZE)]
-    unit = prepared(UnitGlitches, glitches, size, noise)
+    unit = cached_per_psd(UnitGlitches, glitches, size, noise)
     kept = kept[unit.in_band[kept]]
     kept = kept[np.argsort((unit.lows + unit.highs)[kept], kind="stable")]
     spectra = BandedRows.delayed(unit, kept, times[kept] * noise.rate - start)
@@ -104,7 +104,10 @@ def place_glitches(
 
 
 def fit_basis(
-    settings: Settings, placed: PlacedGlitches | None, noise: Noise, spare: float = 0
+    settings: Settings,
+    placed: PlacedGlitches | None,
+    noise: NoiseWeights,
+    spare: float = 0,
 ) -> Basis:
     """Return the leading singular vectors of the glitches with the template taken out.
 

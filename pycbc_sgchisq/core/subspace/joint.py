@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
+from pycbc_sgchisq.core.fast.fourier_sums import sums_at
 from pycbc_sgchisq.core.subspace.projection import Projector, Subspace
 from pycbc_sgchisq.core.subspace.segment import Segment
 

@@ -3,14 +3,14 @@
 import numpy as np
 from scipy import fft
 
+from pycbc_sgchisq.core.fast.fourier_sums import Zoom
+from pycbc_sgchisq.core.fast.glitch_filters import GlitchFilters
 from pycbc_sgchisq.core.glitches import paper_grid
 from pycbc_sgchisq.core.glitches.mixture import Mixture
 from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
-from pycbc_sgchisq.core.subspace.fourier_sums import Zoom
-from pycbc_sgchisq.core.subspace.glitch_filters import GlitchFilters
-from pycbc_sgchisq.core.subspace.noise import Noise, grid_size
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights, grid_size
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.core.subspace.unit_glitches import prepared
+from pycbc_sgchisq.core.subspace.unit_glitches import cached_per_psd
 
 # No glitch is placed earlier than this many seconds before the template's end.
 MAX_LAG = 16.0
@@ -30,7 +30,7 @@ _MERGER_ERROR = 6e-4
 _RESOLVED_CELLS = 2
 
 
-def longest_lag(noise: Noise) -> float:
+def longest_lag(noise: NoiseWeights) -> float:
     """Return the longest lag that is served, in seconds."""
     return min(MAX_LAG, 0.75 * noise.duration)
 
@@ -39,7 +39,7 @@ def newtonian_times(
     glitches: Mixture,
     template: Template,
     masses: tuple[float, float],
-    noise: Noise,
+    noise: NoiseWeights,
     corrected: bool,
 ) -> tuple[np.ndarray, float]:
     """Return the paper's t_d, with its 1/Q² term if `corrected`, and the merger."""
@@ -53,7 +53,7 @@ def newtonian_times(
 
 
 def _merger_time(
-    template: Template, masses: tuple[float, float], noise: Noise
+    template: Template, masses: tuple[float, float], noise: NoiseWeights
 ) -> float:
     """Return 0, as the paper assumes, unless the template is plainly shifted."""
     frequencies = template.quantiles(noise, _LATE_SHARES)
@@ -74,7 +74,7 @@ def _wrapped(times: np.ndarray, period: float) -> np.ndarray:
 
 
 def measured_times(
-    glitches: Mixture, template: Template, noise: Noise
+    glitches: Mixture, template: Template, noise: NoiseWeights
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the time at which each glitch matches best, that match, and a certainty.
 
@@ -92,7 +92,7 @@ def measured_times(
     window = zoom(template.overwhitened(noise).astype(complex))
     window /= np.sqrt(template.norm_squared(noise))
     overwhitened = fft.fft(window, size).astype(np.complex64)
-    filters = prepared(GlitchFilters, glitches, size, noise)
+    filters = cached_per_psd(GlitchFilters, glitches, size, noise)
     places, matches, widths = filters.peaks(
         overwhitened, slice(margin, margin + searched)
     )
@@ -102,7 +102,7 @@ def measured_times(
 
 
 def time_span(
-    template: Template, noise: Noise, shares: tuple[float, float], margin: float
+    template: Template, noise: NoiseWeights, shares: tuple[float, float], margin: float
 ) -> tuple[float, float]:
     """Return when the template has these shares of its SNR², widened by `margin`.
 

@@ -8,7 +8,7 @@ from pycbc_sgchisq.core.subspace.stop_bands import find_stop_bands
 from pycbc_sgchisq.errors import InputError
 
 
-class Noise:
+class NoiseWeights:
     """A segment's PSD, as weights in the paper's scalar product.
 
     The band is the matched filter's: from `f_low` to just below Nyquist. Bins where
@@ -50,14 +50,14 @@ class Noise:
         self._early_lags = np.zeros(0, dtype=complex)
         self._grids: dict[int, np.ndarray] = {}
 
-    def shortened(self, duration: float) -> "Noise":
+    def shortened(self, duration: float) -> "NoiseWeights":
         """Return the same noise on every n-th bin, for at least `duration` seconds."""
         stride, both = 1, np.gcd(self.size, self.samples // 2)
         while both % (2 * stride) == 0 and self.duration >= 2 * stride * duration:
             stride *= 2
         with np.errstate(divide="ignore"):
             psd = 1 / self.weights[: self.samples // 2 + 1 : stride].astype(float)
-        return Noise(psd, stride * self.delta_f, self.f_low, round(self.rate))
+        return NoiseWeights(psd, stride * self.delta_f, self.f_low, round(self.rate))
 
     def grid_weights(self, size: int) -> np.ndarray:
         """Return the weights on a coarse grid of `size` frequencies from 0 to `rate`.

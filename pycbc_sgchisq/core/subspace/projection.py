@@ -14,9 +14,9 @@ import numpy as np
 from scipy import fft
 from scipy.linalg import get_lapack_funcs
 
+from pycbc_sgchisq.core.fast.fourier_sums import Zoom
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.fourier_sums import Zoom
-from pycbc_sgchisq.core.subspace.noise import Noise, gram_matrix, grid_size
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights, gram_matrix, grid_size
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
 
@@ -76,16 +76,16 @@ class Projector:
     """One template's basis, ready for segments of one length and any PSD."""
 
     def __init__(self, basis: Basis, template: Template, size: int) -> None:
-        """`size` is `Noise.size`; a longer basis loses its start."""
+        """`size` is `NoiseWeights.size`; a longer basis loses its start."""
         stop = basis.start + basis.length
         self.basis = basis.cropped(stop - size, stop)
         self.template = template
         self.zoom = Zoom(size, self.basis.start, max(self.basis.length, 1))
         self.conjugates = self.basis.vectors.conj()
         self._spectra = fft.fft(self.basis.vectors, grid_size(2 * self.basis.length))
-        self._fitted: tuple[Noise, np.ndarray, Subspace, float] | None = None
+        self._fitted: tuple[NoiseWeights, np.ndarray, Subspace, float] | None = None
 
-    def fitted_to(self, noise: Noise) -> tuple[np.ndarray, Subspace, float]:
+    def fitted_to(self, noise: NoiseWeights) -> tuple[np.ndarray, Subspace, float]:
         """Return (g, g), the subspace and the template's norm for this PSD."""
         if self._fitted is None or self._fitted[0] is not noise:
             weights = noise.grid_weights(self._spectra.shape[1])

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import fft
 
-from pycbc_sgchisq.core.subspace.fourier_sums import ramps, sums_at
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.fast.fourier_sums import ramps, sums_at
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 
 
 class Segment:
@@ -20,9 +20,9 @@ class Segment:
         The data's spectrum divided by the PSD. It is not copied.
     """
 
-    def __init__(self, overwhitened: np.ndarray, noise: Noise) -> None:
+    def __init__(self, overwhitened: np.ndarray, noise: NoiseWeights) -> None:
         self.overwhitened, self.noise = overwhitened, noise
-        #: Turns a sum over overwhitened data into the units of `Noise.weights`.
+        #: Turns a sum over overwhitened data into the units of `NoiseWeights.weights`.
         self.unit = 4 * noise.delta_f / np.sqrt(noise.scale)
         self._series: dict[int, np.ndarray] = {}
 

@@ -12,15 +12,15 @@ from functools import lru_cache
 import numpy as np
 from scipy import fft
 
+from pycbc_sgchisq.core.fast.fourier_sums import phasors, ramps
 from pycbc_sgchisq.core.glitches.mixture import Mixture
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.fourier_sums import phasors, ramps
-from pycbc_sgchisq.core.subspace.noise import Noise, gram_matrix, grid_size
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights, gram_matrix, grid_size
 from pycbc_sgchisq.core.subspace.projection import Subspace
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.core.subspace.unit_glitches import prepared
+from pycbc_sgchisq.core.subspace.unit_glitches import cached_per_psd
 
 # Sound bases catch 0.4 to 0.9, and blind ones a few hundredths.
 LEAST_SHARE = 0.1
@@ -29,8 +29,8 @@ _PADDING = 0.75
 _LEADING_VECTORS = 8
 
 
-def fault(
-    basis: Basis, settings: Settings, template: Template, noise: Noise
+def describe_blindness(
+    basis: Basis, settings: Settings, template: Template, noise: NoiseWeights
 ) -> str | None:
     """Return what is wrong with a template's basis, or None if it is sound."""
     if not basis.dof:
@@ -46,11 +46,11 @@ def fault(
 
 
 def probed_share(
-    basis: Basis, settings: Settings, template: Template, noise: Noise
+    basis: Basis, settings: Settings, template: Template, noise: NoiseWeights
 ) -> float:
     """Return the mean share that the χ² sees of the glitches that ring the template."""
     size = min(grid_size(basis.length + int(_PADDING * noise.rate)), noise.size)
-    bins, weights, probes, priors = prepared(
+    bins, weights, probes, priors = cached_per_psd(
         _unit_probes, settings.glitches, size, noise
     )
     shape, following = (
@@ -91,7 +91,9 @@ def probed_share(
     return float(importance @ chisq / max(catchable, 1e-30))
 
 
-def _unit_probes(glitches: Mixture, size: int, noise: Noise) -> tuple[np.ndarray, ...]:
+def _unit_probes(
+    glitches: Mixture, size: int, noise: NoiseWeights
+) -> tuple[np.ndarray, ...]:
     """Return `size` bins, their weights, the overwhitened probes and their priors."""
     bins = (np.arange(size) * (noise.size / size) + 0.5).astype(int)
     weights = noise.weights[bins]

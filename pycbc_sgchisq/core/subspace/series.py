@@ -6,12 +6,14 @@ import numpy as np
 from scipy import fft
 
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.segment import Segment
 
 
-def full_spectrum(basis: Basis, coefficients: np.ndarray, noise: Noise) -> np.ndarray:
+def full_spectrum(
+    basis: Basis, coefficients: np.ndarray, noise: NoiseWeights
+) -> np.ndarray:
     """Return a sum of the vectors on the segment's own bins, for a trigger at 0."""
     samples = np.zeros(noise.size, dtype=complex)
     samples[np.arange(basis.start, basis.start + basis.length) % noise.size] = (
@@ -21,10 +23,12 @@ def full_spectrum(basis: Basis, coefficients: np.ndarray, noise: Noise) -> np.nd
     return np.pad(fft.fft(samples)[:bins], (0, max(bins - noise.size, 0)))
 
 
-def orthonormal_spectra(projector: Projector, noise: Noise) -> Iterator[np.ndarray]:
+def orthonormal_spectra(
+    projector: Projector, noise: NoiseWeights
+) -> Iterator[np.ndarray]:
     """Yield the subspace's unit vectors, template taken out, for a trigger at 0.
 
-    They are unwhitened, and of unit norm under `Noise.weights`.
+    They are unwhitened, and of unit norm under `NoiseWeights.weights`.
     """
     _, subspace, norm = projector.fitted_to(noise)
     for row in subspace.whitening.conj():

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 
 # Phase is differenced over this band, which averages out rounding and ripples.
 _TRACK_BANDWIDTH = 0.5
@@ -30,8 +30,8 @@ class Template:
         masses: tuple[float, float] | None = None,
     ) -> None:
         self.spectrum, self.delta_f, self.masses = spectrum, delta_f, masses
-        self._overwhitened: tuple[Noise, np.ndarray] | None = None
-        self._norm_squared: tuple[Noise, float] | None = None
+        self._overwhitened: tuple[NoiseWeights, np.ndarray] | None = None
+        self._norm_squared: tuple[NoiseWeights, float] | None = None
 
     @cached_property
     def power(self) -> np.ndarray:
@@ -39,7 +39,7 @@ class Template:
         power = np.abs(self.spectrum)
         return np.square(power, out=power)
 
-    def norm_squared(self, noise: Noise, part: slice | None = None) -> float:
+    def norm_squared(self, noise: NoiseWeights, part: slice | None = None) -> float:
         """Return (h, h) over the filter's band, or `part` of it.
 
         PyCBC's own ``sigmasq`` may count frequencies that its filter leaves out.
@@ -50,7 +50,7 @@ class Template:
             self._norm_squared = noise, self.norm_squared(noise, noise.band)
         return self._norm_squared[1]
 
-    def overwhitened(self, noise: Noise) -> np.ndarray:
+    def overwhitened(self, noise: NoiseWeights) -> np.ndarray:
         """Return h/S in the band of the short vectors. The latest one is shared."""
         if self._overwhitened is None or self._overwhitened[0] is not noise:
             product = np.empty(noise.size, dtype=np.complex64)
@@ -61,7 +61,7 @@ class Template:
             self._overwhitened = noise, product
         return self._overwhitened[1]
 
-    def quantiles(self, noise: Noise, shares: ArrayLike) -> np.ndarray:
+    def quantiles(self, noise: NoiseWeights, shares: ArrayLike) -> np.ndarray:
         """Return the frequencies below which these shares of the squared SNR lie."""
         band = slice(noise.band.start, noise.band.stop, max(int(noise.duration / 8), 1))
         total = np.cumsum(self.power[band] * noise.weights[band], dtype=float)

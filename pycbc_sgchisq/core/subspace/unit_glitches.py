@@ -7,7 +7,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from pycbc_sgchisq.core.glitches.mixture import Mixture
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 
 _FAINTEST_IN_BAND = 1e-6
 # The share of a glitch's power that may lie beyond either end of its band.
@@ -15,15 +15,15 @@ _TAIL = 1e-10
 _CELLS = 128
 
 Prepared = TypeVar("Prepared")
-_prepared: WeakKeyDictionary[Noise, WeakKeyDictionary[Mixture, dict[Any, Any]]]
+_prepared: WeakKeyDictionary[NoiseWeights, WeakKeyDictionary[Mixture, dict[Any, Any]]]
 _prepared = WeakKeyDictionary()
 
 
-def prepared(
-    make: Callable[[Mixture, int, Noise], Prepared],
+def cached_per_psd(
+    make: Callable[[Mixture, int, NoiseWeights], Prepared],
     glitches: Mixture,
     size: int,
-    noise: Noise,
+    noise: NoiseWeights,
 ) -> Prepared:
     """Return `make`'s result, which is kept as long as the glitches and the PSD are."""
     kept = _prepared.setdefault(noise, WeakKeyDictionary()).setdefault(glitches, {})
@@ -32,7 +32,7 @@ def prepared(
     return kept[make, size]
 
 
-def inverse_norms(spectra: np.ndarray, noise: Noise) -> np.ndarray:
+def inverse_norms(spectra: np.ndarray, noise: NoiseWeights) -> np.ndarray:
     """Return 1/‖s‖ for each row, or 0 where next to none of it is in the band."""
     power = np.square(abs(spectra))
     norms = (power @ noise.grid_weights(spectra.shape[1])).astype(float)
@@ -43,7 +43,7 @@ def inverse_norms(spectra: np.ndarray, noise: Noise) -> np.ndarray:
 class UnitGlitches:
     """Unit spectra at `size` frequencies, and the bins in which each has its power."""
 
-    def __init__(self, glitches: Mixture, size: int, noise: Noise) -> None:
+    def __init__(self, glitches: Mixture, size: int, noise: NoiseWeights) -> None:
         spectra = glitches.spectra(size, noise.rate, noise.f_low)
         scales = inverse_norms(spectra, noise).astype(np.float32)
         self.in_band = scales > 0

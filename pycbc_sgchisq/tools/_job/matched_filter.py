@@ -6,7 +6,7 @@ import numpy as np
 from pycbc.filter import get_cutoff_indices
 from scipy.fft import ifft
 
-from pycbc_sgchisq.core.subspace.fourier_sums import sums_at
+from pycbc_sgchisq.core.fast.fourier_sums import sums_at
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.tools._command import failing_to
 

@@ -9,15 +9,17 @@ import numpy as np
 import pycbc.psd
 
 from pycbc_sgchisq import __version__
-from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.format import write_cache
+from pycbc_sgchisq.bases import flags as basis_flags
+from pycbc_sgchisq.bases import region
+from pycbc_sgchisq.bases.cache import anchors
+from pycbc_sgchisq.bases.cache import lookup as cache_lookup
+from pycbc_sgchisq.bases.cache.format import write_cache
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass, chirp_time
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
 from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.io.noise_curves import with_clean_curve
-from pycbc_sgchisq.plugin import basis_flags, cache_lookup, region
 from pycbc_sgchisq.tools._command import check_limits
 from pycbc_sgchisq.tools._job.strain import STOCK_ERRORS, conditioned_strain
 from pycbc_sgchisq.tools.cache import summary
@@ -47,7 +49,9 @@ def build_cache(opt: argparse.Namespace, arguments: str) -> None:
 
     duration = _duration(table[rows], opt)
     psd = _psd(opt, duration)
-    noise = Noise(psd, 1 / duration, opt.low_frequency_cutoff, settings.glitches.rate)
+    noise = NoiseWeights(
+        psd, 1 / duration, opt.low_frequency_cutoff, settings.glitches.rate
+    )
     fitter = Fitter(open_bank(opt, segment_length=duration), noise, settings)
     with fitting_in(opt.nprocesses, fitter) as fit_all:
         placement = Placement(table, rows, opt, fit_all)

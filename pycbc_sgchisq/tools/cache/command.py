@@ -4,7 +4,7 @@ import argparse
 import shlex
 import sys
 
-from pycbc_sgchisq.plugin import basis_flags
+from pycbc_sgchisq.bases import flags as basis_flags
 from pycbc_sgchisq.tools._command import one_line_errors
 from pycbc_sgchisq.tools._job.parser import JobParser
 

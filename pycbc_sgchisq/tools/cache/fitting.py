@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.core.cache.transport import (
+from pycbc_sgchisq.bases.cache.transport import (
     Anchor,
     make_anchor,
     pinned,
@@ -21,7 +21,7 @@ from pycbc_sgchisq.core.subspace import self_check
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import PlacedGlitches, fit_basis, place_glitches
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.errors import InputError
@@ -62,7 +62,7 @@ class Fitter:
     """Answers requests for the rows of a FilterBank."""
 
     bank: Any
-    noise: Noise
+    noise: NoiseWeights
     settings: Settings
 
     def fit(self, request: Request) -> Fitting:
@@ -78,11 +78,13 @@ class Fitter:
             losses = [own - self._share(basis, placed, template) for basis in moved]
             best = int(np.argmin(losses))
             if losses[best] <= request.limit:
-                fault = self_check.fault(moved[best], settings, template, noise)
+                fault = self_check.describe_blindness(
+                    moved[best], settings, template, noise
+                )
                 return Fitting(best, losses[best], fault=fault)
         basis = fit_basis(settings, placed, noise, _SPARE_VECTORS)
         self._share(basis, placed, template)
-        fault = self_check.fault(basis, settings, template, noise)
+        fault = self_check.describe_blindness(basis, settings, template, noise)
         if not basis.dof:
             return Fitting(fault=fault)
         anchor = make_anchor(basis, template, noise, settings)

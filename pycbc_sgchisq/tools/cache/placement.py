@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.format import MEASURED
-from pycbc_sgchisq.core.cache.transport import Anchor
-from pycbc_sgchisq.plugin import cache_lookup
+from pycbc_sgchisq.bases.cache import anchors
+from pycbc_sgchisq.bases.cache import lookup as cache_lookup
+from pycbc_sgchisq.bases.cache.format import MEASURED
+from pycbc_sgchisq.bases.cache.transport import Anchor
 from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.cache.fitting import FitAll, Fitting, Request
 

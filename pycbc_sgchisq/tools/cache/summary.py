@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.format import Header
+from pycbc_sgchisq.bases.cache import anchors
+from pycbc_sgchisq.bases.cache.format import Header
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass
 
 #: The options that set each template's model and band, kept in the provenance.

@@ -8,7 +8,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._job.parser import inspiral_script
 
 _SMALL_JOB = """

@@ -12,10 +12,10 @@ from pathlib import Path
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import atomic_output, check_output
 from pycbc_sgchisq.io.shipped import own_or_shipped
-from pycbc_sgchisq.io.workflow_ini import Place, WorkflowIni
 from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX, ranking_keywords
-from pycbc_sgchisq.plugin.rankings import FIT_THRESHOLD, RANKINGS
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._command import base_parser, check_limits, one_line_errors
+from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni
 
 # The first line of the output. It records the choices that are not the defaults.
 _RECORD = "; Written by pycbc_sgchisq_config"
@@ -51,7 +51,7 @@ def parser() -> argparse.ArgumentParser:
         "--fit-threshold",
         type=float,
         metavar="X",
-        help=f"Default: {FIT_THRESHOLD:g} for an _odds ranking, and else your own.",
+        help="Default: 4.5 for an _odds ranking, and else your own.",
     )
     add(
         "--statistic-keywords",
@@ -119,7 +119,9 @@ def _edit(ini: WorkflowIni, opt: argparse.Namespace) -> dict[Path, str]:
         plots.add_plots(ini)
     # Last, so that it sees the sections as a second run would.
     if not opt.columns_only and (opt.fit_threshold or opt.ranking.endswith("odds")):
-        limits.set_fit_threshold(ini, opt.fit_threshold or FIT_THRESHOLD)
+        limits.set_fit_threshold(
+            ini, opt.fit_threshold or RANKINGS["newsnr_odds"].fit_threshold
+        )
     return inspiral.stage_files(ini, opt.output_file.parent)
 
 

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Sequence
 
-from pycbc_sgchisq.io.workflow_ini import Place, WorkflowIni, program_of
+from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni, program_of
 
 
 def words_of(ini: WorkflowIni, place: Place) -> list[str]:

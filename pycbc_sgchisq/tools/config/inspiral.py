@@ -6,7 +6,8 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from pycbc_sgchisq.core.cache.format import read_header
+from pycbc_sgchisq.bases import flags as basis_flags
+from pycbc_sgchisq.bases.cache.format import read_header
 from pycbc_sgchisq.core.glitches.settings import (
     MAX_FILE_BYTES,
     OVERRIDES,
@@ -14,10 +15,9 @@ from pycbc_sgchisq.core.glitches.settings import (
 )
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.text import parse_ini, read_text
-from pycbc_sgchisq.io.workflow_ini import Place, WorkflowIni
-from pycbc_sgchisq.plugin import basis_flags
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.config.editing import set_for_all, words_of
+from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni
 
 logger = logging.getLogger(__name__)
 

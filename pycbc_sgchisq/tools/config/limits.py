@@ -5,9 +5,9 @@ import re
 from functools import partial
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.workflow_ini import Place, WorkflowIni, program_of
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.config.editing import provide, rewrite, words_of
+from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni, program_of
 
 logger = logging.getLogger(__name__)
 

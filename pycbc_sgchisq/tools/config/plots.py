@@ -3,10 +3,10 @@
 import logging
 
 from pycbc_sgchisq.hooks.result_plots import PROGRAM
-from pycbc_sgchisq.io.workflow_ini import Place, WorkflowIni
 from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.config.ranking import keywords_for_ranking, search_ranking
+from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni
 
 logger = logging.getLogger(__name__)
 

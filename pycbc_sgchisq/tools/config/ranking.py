@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import partial
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.workflow_ini import Place, WorkflowIni
 from pycbc_sgchisq.plugin.ranking_names import (
     KEYWORD_PREFIX,
     our_form,
@@ -13,6 +12,7 @@ from pycbc_sgchisq.plugin.ranking_names import (
 )
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.config.editing import programs_of, provide, rewrite, words_of
+from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni
 
 logger = logging.getLogger(__name__)
 

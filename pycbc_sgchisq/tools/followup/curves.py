@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycbc_sgchisq.core.subspace.fourier_sums import phasors
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.fast.fourier_sums import phasors
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.series import orthonormal_spectra
@@ -75,7 +75,7 @@ def curves_about(
 
 
 def _shown_indices(
-    template: Template, noise: Noise, index: int, glitch: FittedGlitch | None
+    template: Template, noise: NoiseWeights, index: int, glitch: FittedGlitch | None
 ) -> np.ndarray:
     (start,), _ = template.track(template.quantiles(noise, (_SHOWN_FROM_SHARE,)))
     if glitch and glitch.snr > _NOTABLE_SNR:

@@ -6,13 +6,13 @@ import numpy as np
 
 from pycbc_sgchisq.core.evidence.prior import shapes_of
 from pycbc_sgchisq.core.evidence.scan import BestGlitch
+from pycbc_sgchisq.core.fast.fourier_sums import phasors
 from pycbc_sgchisq.core.glitches.log_normal import LogNormalBlips
 from pycbc_sgchisq.core.glitches.mixture import shares_within
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.glitches.sine_gaussian import SineGaussians
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.fourier_sums import phasors
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.series import full_spectrum
 
 
@@ -31,7 +31,11 @@ class FittedGlitch:
 
 
 def fitted_glitch(
-    best: BestGlitch, settings: Settings, noise: Noise, index: int, data: np.ndarray
+    best: BestGlitch,
+    settings: Settings,
+    noise: NoiseWeights,
+    index: int,
+    data: np.ndarray,
 ) -> FittedGlitch:
     """Describe `best`, and fit it to the whitened `data` about sample `index`."""
     shapes = shapes_of(settings, noise.rate, noise.f_low)

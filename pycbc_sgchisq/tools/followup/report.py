@@ -5,7 +5,7 @@ import re
 from scipy import stats
 
 from pycbc_sgchisq import __version__
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from pycbc_sgchisq.tools.followup.candidate import PARAMETERS, Candidate
 from pycbc_sgchisq.tools.followup.measurement import Measurement
 

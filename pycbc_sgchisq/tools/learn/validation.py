@@ -16,7 +16,7 @@ from pycbc_sgchisq.core.subspace.design import (
     design_basis,
     place_glitches,
 )
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.tools._progress import progress
 
@@ -83,7 +83,7 @@ def cross_validate(
 
 
 def _exact_share(
-    basis: Basis, placed: PlacedGlitches, template: Template, noise: Noise
+    basis: Basis, placed: PlacedGlitches, template: Template, noise: NoiseWeights
 ) -> float:
     """Return the mean share that the χ² sees of a glitch's power beside the template.
 
@@ -116,14 +116,14 @@ def _family(glitches: Sequence[np.ndarray]) -> Settings:
     return parse_settings(learned_ini(glitches), "learned glitches")
 
 
-def _noise(frequencies: np.ndarray, whitening: np.ndarray, rate: int) -> Noise:
+def _noise(frequencies: np.ndarray, whitening: np.ndarray, rate: int) -> NoiseWeights:
     grid = np.arange(rate * _DURATION + 1) / _DURATION
     weights = np.interp(grid, frequencies, whitening, left=0, right=0) ** 2
     psd = np.divide(1, weights, where=weights > 0, out=np.zeros_like(weights))
-    return Noise(psd, 1 / _DURATION, frequencies[whitening > 0][0], rate)
+    return NoiseWeights(psd, 1 / _DURATION, frequencies[whitening > 0][0], rate)
 
 
-def _template(total_mass: int, noise: Noise) -> Template:
+def _template(total_mass: int, noise: NoiseWeights) -> Template:
     mass, bins = total_mass / 2, noise.samples // 2 + 1
     plus, _ = get_fd_waveform(
         approximant="IMRPhenomD",

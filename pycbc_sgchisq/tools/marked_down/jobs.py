@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.dax import Dax
 from pycbc_sgchisq.io.text import read_text
+from pycbc_sgchisq.tools.marked_down.dax import Dax
 
 #: Each flag, and the words that follow it.
 Options = dict[str, list[str]]

@@ -10,8 +10,8 @@ import numpy as np
 
 from pycbc_sgchisq.io.atomic import atomic_output
 from pycbc_sgchisq.io.figures import save_figure
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED, reduced_chisq
 from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, reduced_chisq
 from pycbc_sgchisq.tools._results import Rows, take
 from pycbc_sgchisq.tools.marked_down.events import LEAST_DROP, drop
 from pycbc_sgchisq.tools.marked_down.jobs import Jobs

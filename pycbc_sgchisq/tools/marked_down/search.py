@@ -6,13 +6,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.plugin.columns import EVIDENCE
 from pycbc_sgchisq.plugin.ranking_names import (
     ours_to_show,
     ranking_keywords,
     stock_form,
     stock_rank,
 )
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, RANKINGS
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools._results import (
     Rows,

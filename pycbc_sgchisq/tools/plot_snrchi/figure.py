@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from pycbc_sgchisq.io.figures import save_figure
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.plot_snrchi.points import Points, chisq_column
 
 _NAMES = {"osg_chisq": "optimal sine-Gaussian", "osg_joint_chisq": "joint"}

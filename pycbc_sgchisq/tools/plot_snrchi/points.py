@@ -7,13 +7,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.rankings import (
-    EVIDENCE,
-    FLAGS,
-    NOT_COMPUTED,
-    RANKINGS,
-    reduced_chisq,
-)
+from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE, NOT_COMPUTED, reduced_chisq
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._results import (
     Rows,
     open_detector,
@@ -96,7 +91,7 @@ def read_found_injections(
 
 def _columns(ranking: str) -> list[str]:
     columns = RANKINGS[ranking].columns
-    return ["snr", *(name for name in columns if name.removesuffix("_dof") in FLAGS)]
+    return ["snr", *(name for name in columns if name in COLUMNS)]
 
 
 def _require_detector(held: str, wanted: str) -> None:

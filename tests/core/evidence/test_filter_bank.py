@@ -6,7 +6,7 @@ import pytest
 from pycbc_sgchisq.core.evidence.filter_bank import FilterBank
 from pycbc_sgchisq.core.evidence.prior import shapes_of
 from pycbc_sgchisq.core.glitches.settings import load_preset
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 
 RATE, DURATION = 512, 8
 F = np.arange(RATE * DURATION + 1) / DURATION
@@ -21,7 +21,7 @@ PSDS = {
 @pytest.mark.parametrize("preset", ["search", "paper"])
 @pytest.mark.parametrize("psd", PSDS)
 def test_every_shape_against_a_plain_filter(preset, psd):
-    noise = Noise(PSDS[psd], 1 / DURATION, 20, RATE)
+    noise = NoiseWeights(PSDS[psd], 1 / DURATION, 20, RATE)
     shapes = shapes_of(load_preset(preset), noise.rate, noise.f_low)
     bank, weights = FilterBank(shapes, noise), noise.weights[: noise.size].astype(float)
     white = np.random.default_rng(0).normal(size=(noise.size, 2)) @ [1, 1j]

@@ -7,10 +7,10 @@ from pycbc_sgchisq import osg_glitch_evidence
 from pycbc_sgchisq.core.evidence.prior import shapes_of
 from pycbc_sgchisq.core.evidence.scan import GlitchScan, evidence_window
 from pycbc_sgchisq.core.glitches.settings import load_preset, parse_settings
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from support import evidence_reference
 from support.in_process import Bench
 
@@ -26,7 +26,7 @@ def blip(f, f0, gbw):
 
 def scan_of(bench, settings, data):
     psd = bench.psd.numpy()
-    noise = Noise(psd, bench.delta_f, bench.f_low, settings.glitches.rate)
+    noise = NoiseWeights(psd, bench.delta_f, bench.f_low, settings.glitches.rate)
     overwhitened = np.divide(data, psd, where=psd > 0, out=np.zeros_like(data))
     return GlitchScan(settings, Segment(overwhitened, noise))
 

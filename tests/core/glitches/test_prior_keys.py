@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pycbc_sgchisq import osg_chisq, osg_glitch_evidence
-from pycbc_sgchisq.core.cache.format import read_header
+from pycbc_sgchisq.bases.cache.format import read_header
 from pycbc_sgchisq.core.glitches.settings import load_preset, parse_settings
 from pycbc_sgchisq.errors import InputError
 from support.glitch_data import coloured_psd

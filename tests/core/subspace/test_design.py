@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 
+from pycbc_sgchisq.core.fast.glitch_filters import GlitchFilters
+from pycbc_sgchisq.core.fast.lanczos import leading_eigenvectors
 from pycbc_sgchisq.core.glitches.settings import load_preset
-from pycbc_sgchisq.core.subspace.glitch_filters import GlitchFilters
-from pycbc_sgchisq.core.subspace.lanczos import leading_eigenvectors
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches
 from support.in_process import Bench
 
@@ -14,7 +14,7 @@ from support.in_process import Bench
 @pytest.mark.parametrize("masses", [(12, 9), (70, 50)])
 def test_peaks_are_those_of_a_transform_for_each_glitch(masses):
     bench, glitches = Bench(masses, duration=8, o3=True), load_preset("search").glitches
-    noise = Noise(bench.psd.numpy(), bench.delta_f, 20, glitches.rate)
+    noise = NoiseWeights(bench.psd.numpy(), bench.delta_f, 20, glitches.rate)
     size, searched = noise.size, slice(500, 3500)
     template = (bench.signal(6 * bench.rate, 1) * noise.weights)[:size]
     template /= abs(template).max()

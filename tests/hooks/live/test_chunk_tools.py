@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 from pycbc.io.hdf import ReadByTemplate
 
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from support.doc_blocks import block, run_shell
 from support.jobs import FAKE_START
 from support.live import MPI_ENVIRONMENT, all_triggers, read_chunks

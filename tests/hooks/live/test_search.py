@@ -9,7 +9,8 @@ from pycbc.events.coinc import LiveCoincTimeslideBackgroundEstimator
 from pycbc.events.single import LiveSingle
 
 from pycbc_sgchisq.plugin.column_maker import ALL_COLUMNS
-from pycbc_sgchisq.plugin.rankings import EVIDENCE, NOT_COMPUTED, RANKINGS
+from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from support.jobs import FAKE_START
 from support.live import all_triggers, read_chunks, run_live
 from support.live_comparisons import (

@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from pycbc.results import load_metadata_from_file
 
-from pycbc_sgchisq.core.cache.format import read_anchors, read_header
+from pycbc_sgchisq.bases.cache.format import read_anchors, read_header
 from pycbc_sgchisq.errors import InputError
 from support.doc_blocks import block, run_shell
 from support.in_process import Bench

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 from pycbc.waveform import compress
 
-from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.format import read_header
+from pycbc_sgchisq.bases.cache import anchors
+from pycbc_sgchisq.bases.cache.format import read_header
 from pycbc_sgchisq.core.subspace import self_check
 from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.tools.cache import placement

@@ -9,7 +9,7 @@ from pycbc.types.config import InterpolatingConfigParser
 from pycbc.workflow import Executable, WorkflowConfigParser
 
 from pycbc_sgchisq.core.glitches.settings import load_family_file
-from pycbc_sgchisq.plugin.rankings import FIT_THRESHOLD
+from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.config.command import main
 from support.offline_search import INI_FILES, write_ini_files
 from support.programs import CHECKOUT
@@ -152,7 +152,7 @@ stat-fit-threshold = 6
         ("fit_by_template-defaultvalues", "stat-threshold"),
         ("plot_binnedhist-a", "stat-fit-threshold"),
     ]:
-        assert float(after[section, key]) == FIT_THRESHOLD
+        assert float(after[section, key]) == RANKINGS["newsnr_odds"].fit_threshold
     assert after["inspiral", "sgchisq-snr-threshold"] == "6"
     assert after["plot_singles_timefreq", "rank"] == "newsnr"
 
@@ -184,7 +184,8 @@ def test_our_plot_takes_nothing_from_the_analysts(theirs, tags):
 
 
 @pytest.mark.parametrize(
-    "theirs, noted", [(4, True), (FIT_THRESHOLD, False), (6, False)]
+    "theirs, noted",
+    [(4, True), (RANKINGS["newsnr_odds"].fit_threshold, False), (6, False)],
 )
 def test_a_fit_that_loses_triggers_is_noted(theirs, noted, caplog):
     configure(text=f"{SMALL}[fit_by_template]\nstat-threshold = {theirs}")

@@ -3,21 +3,21 @@
 import numpy as np
 import pytest
 
-from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.transport import Anchor, make_anchor, transport
+from pycbc_sgchisq.bases.bank import BankBases
+from pycbc_sgchisq.bases.cache import anchors
+from pycbc_sgchisq.bases.cache.transport import Anchor, make_anchor, transport
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import design_basis, place_glitches
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.plugin.bank_bases import BankBases
 from support import reference
 from support.in_process import Bench, parse
 from support.statistics import assert_chisq_distributed
 
 
 def parts(bench):
-    noise = Noise(bench.psd.numpy(), bench.delta_f, bench.f_low, 512)
+    noise = NoiseWeights(bench.psd.numpy(), bench.delta_f, bench.f_low, 512)
     return Template(bench.h, bench.delta_f, bench.masses), noise
 
 

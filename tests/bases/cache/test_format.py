@@ -7,10 +7,10 @@ import h5py
 import numpy as np
 import pytest
 
-from pycbc_sgchisq.core.cache.format import read_anchors, read_header
+from pycbc_sgchisq.bases.cache.format import read_anchors, read_header
+from pycbc_sgchisq.bases.cache.lookup import serving_anchors, warn_if_outdated
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.banks import open_bank
-from pycbc_sgchisq.plugin.cache_lookup import serving_anchors, warn_if_outdated
 from support.in_process import Bench, parse
 from support.programs import write_bank
 

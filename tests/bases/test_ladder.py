@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from pycbc_sgchisq import osg_chisq
+from pycbc_sgchisq.bases import ladder as shared_bases
+from pycbc_sgchisq.bases.ladder import SharedBases
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import fit_basis, place_glitches
-from pycbc_sgchisq.core.subspace.noise import Noise
-from pycbc_sgchisq.plugin import shared_bases
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.plugin.column_maker import as_template
-from pycbc_sgchisq.plugin.shared_bases import SharedBases
 from support import reference
 from support.in_process import Bench
 
@@ -20,7 +20,9 @@ INDICES = np.arange(9000, 10000, 111)
 
 
 def noise_of(bench):
-    return Noise(bench.psd.numpy(), bench.delta_f, bench.f_low, SEARCH.glitches.rate)
+    return NoiseWeights(
+        bench.psd.numpy(), bench.delta_f, bench.f_low, SEARCH.glitches.rate
+    )
 
 
 @pytest.fixture(scope="module")

@@ -12,8 +12,8 @@ import numpy as np
 from pycbc.waveform import fd_approximants, filter_approximants
 from pycbc.waveform.waveform import default_args
 
-from pycbc_sgchisq.core.cache import anchors
-from pycbc_sgchisq.core.cache.format import Header
+from pycbc_sgchisq.bases.cache import anchors
+from pycbc_sgchisq.bases.cache.format import Header
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass, chirp_time
 
 logger = logging.getLogger(__name__)

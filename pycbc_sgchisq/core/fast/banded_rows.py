@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from pycbc_sgchisq.core.subspace.fourier_sums import RAMP_BLOCK, phasors
+from pycbc_sgchisq.core.fast.fourier_sums import RAMP_BLOCK, phasors
 from pycbc_sgchisq.core.subspace.noise import upper_gram
 from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from pycbc_sgchisq.core.fast.fourier_sums import phasors
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass, chirp_time
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.fourier_sums import phasors
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 
 TRACK_POINTS = 24
@@ -51,7 +51,7 @@ class Anchor:
 
 
 def make_anchor(
-    basis: Basis, template: Template, noise: Noise, settings: Settings
+    basis: Basis, template: Template, noise: NoiseWeights, settings: Settings
 ) -> Anchor:
     """Return a template's own basis with its track."""
     low, high = template.quantiles(noise, _TRACKED_SHARES)

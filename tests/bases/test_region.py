@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
+from pycbc_sgchisq.bases.region import select
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.banks import open_bank
-from pycbc_sgchisq.plugin.region import select
 from support.mangling import mangled, result_or_refusal
 from support.programs import write_bank
 

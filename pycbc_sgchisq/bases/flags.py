@@ -16,7 +16,7 @@ from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.text import parse_numbers
 
 if TYPE_CHECKING:
-    from pycbc_sgchisq.core.cache.format import Header
+    from pycbc_sgchisq.bases.cache.format import Header
 
 PREFIX = "--osg-chisq-"
 

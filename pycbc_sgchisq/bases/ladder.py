@@ -13,12 +13,12 @@ from pycbc import DYN_RANGE_FAC
 from pycbc.conversions import mass1_from_mchirp_q
 from pycbc.waveform import get_fd_waveform
 
-from pycbc_sgchisq.core.cache.transport import Anchor, make_anchor, transport
+from pycbc_sgchisq.bases.cache.transport import Anchor, make_anchor, transport
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_time
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.design import design_basis
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 
 # The ladder is of the time from the first of these frequencies to the last, where
@@ -53,9 +53,9 @@ class SharedBases:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._ladders: WeakKeyDictionary[Noise, _Ladder] = WeakKeyDictionary()
+        self._ladders: WeakKeyDictionary[NoiseWeights, _Ladder] = WeakKeyDictionary()
 
-    def basis(self, template: Template, noise: Noise) -> Basis | None:
+    def basis(self, template: Template, noise: NoiseWeights) -> Basis | None:
         """Return a template's basis, or None if it resembles no stand-in."""
         chirp, late_share = _chirp(template)
         if not _CHIRP_TIMES[0] < chirp < _CHIRP_TIMES[1]:
@@ -74,7 +74,7 @@ class SharedBases:
 class _Ladder(dict[int, _StandIn]):
     """The stand-ins under one PSD, by step."""
 
-    def __init__(self, settings: Settings, noise: Noise) -> None:
+    def __init__(self, settings: Settings, noise: NoiseWeights) -> None:
         self._settings, self.noise = settings, noise.shortened(_DURATION)
 
     def __missing__(self, step: int) -> _StandIn:
@@ -92,7 +92,7 @@ class _Ladder(dict[int, _StandIn]):
         return self[step]
 
 
-def _waveform(chirp_mass: float, noise: Noise) -> Template:
+def _waveform(chirp_mass: float, noise: NoiseWeights) -> Template:
     heavier = float(mass1_from_mchirp_q(chirp_mass, _MASS_RATIO))
     (from_1_hz,) = chirp_time(np.ones(1), chirp_mass)
     plus, _ = get_fd_waveform(
@@ -117,7 +117,7 @@ def _chirp(template: Template) -> tuple[float, float]:
     return early + late, late / max(early + late, 1e-9)
 
 
-def _amplitudes(template: Template, noise: Noise) -> np.ndarray:
+def _amplitudes(template: Template, noise: NoiseWeights) -> np.ndarray:
     """Return a unit vector of whitened amplitudes, for a template on any grid."""
     start, stop = int(_AMPLITUDE_FROM / noise.delta_f), min(noise.band.stop, noise.size)
     bins = np.arange(start, stop, stop // _AMPLITUDE_POINTS + 1)

@@ -7,16 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.core.cache import format as cache_format
-from pycbc_sgchisq.core.cache.transport import transport
+from pycbc_sgchisq.bases import flags as basis_flags
+from pycbc_sgchisq.bases import region
+from pycbc_sgchisq.bases.cache import format as cache_format
+from pycbc_sgchisq.bases.cache import lookup as cache_lookup
+from pycbc_sgchisq.bases.cache.transport import transport
+from pycbc_sgchisq.bases.ladder import SharedBases
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.design import design_basis
-from pycbc_sgchisq.core.subspace.noise import Noise
-from pycbc_sgchisq.core.subspace.self_check import fault
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
+from pycbc_sgchisq.core.subspace.self_check import describe_blindness
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.plugin import basis_flags, cache_lookup, region
-from pycbc_sgchisq.plugin.shared_bases import SharedBases
 
 logger = logging.getLogger(__name__)
 
@@ -88,14 +90,18 @@ class BankBases:
                 ", ".join(np.unique(self.cache.index["approximant"]).astype(str)),
             )
 
-    def basis(self, template_hash: int, template: Template, noise: Noise) -> Basis:
+    def basis(
+        self, template_hash: int, template: Template, noise: NoiseWeights
+    ) -> Basis:
         """Return a template's checked basis; `noise` shapes it unless it is cached."""
         moved = self._moved(int(template_hash), template, noise)
-        moved_fault = moved and fault(moved, self.settings, template, noise)
+        moved_fault = moved and describe_blindness(
+            moved, self.settings, template, noise
+        )
         if moved and not moved_fault:
             return moved
         own = design_basis(self.settings, template, noise)
-        if own_fault := fault(own, self.settings, template, noise):
+        if own_fault := describe_blindness(own, self.settings, template, noise):
             # Whoever finds a basis empty says so, and leaves the columns 0.
             if own.dof:
                 self._warn_once(
@@ -115,7 +121,7 @@ class BankBases:
             )
         return own
 
-    def _moved(self, key: int, template: Template, noise: Noise) -> Basis | None:
+    def _moved(self, key: int, template: Template, noise: NoiseWeights) -> Basis | None:
         if (anchor := self._nearest[key]) >= 0:
             return transport(self._anchors[anchor], template, self.settings)
         if self.shares and key not in self._not_plain:

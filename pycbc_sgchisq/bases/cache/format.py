@@ -12,8 +12,8 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pycbc_sgchisq.core.cache.anchors import BAND, MAX_ANCHORS, PARAMETERS
-from pycbc_sgchisq.core.cache.transport import TRACK_POINTS, Anchor
+from pycbc_sgchisq.bases.cache.anchors import BAND, MAX_ANCHORS, PARAMETERS
+from pycbc_sgchisq.bases.cache.transport import TRACK_POINTS, Anchor
 from pycbc_sgchisq.core.glitches.settings import Settings, parse_settings
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.errors import InputError

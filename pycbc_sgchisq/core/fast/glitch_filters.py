@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, special
 
 from pycbc_sgchisq.core.glitches.mixture import Mixture
-from pycbc_sgchisq.core.subspace.noise import Noise
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches
 
 # A series that fills this share of its band is interpolated to 1e-6 by this kernel.
@@ -46,7 +46,7 @@ class Peaks(NamedTuple):
 class GlitchFilters:
     """A mixture's matched filters, on a grid of `size` frequencies."""
 
-    def __init__(self, glitches: Mixture, size: int, noise: Noise) -> None:
+    def __init__(self, glitches: Mixture, size: int, noise: NoiseWeights) -> None:
         unit = UnitGlitches(glitches, size, noise)
         shares = np.square(abs(unit.spectra))
         shares *= noise.grid_weights(size)

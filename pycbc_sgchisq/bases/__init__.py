@@ -1,0 +1,1 @@
+"""Where each template's basis comes from: its own design, the ladder or a cache."""

@@ -1,0 +1,1 @@
+"""Speed tricks. Each gives what a plain formula would, and holds no physics."""
