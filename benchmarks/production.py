@@ -13,10 +13,10 @@ import numpy as np
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.jobs import FAKE_START, NITZ, SEARCH
-from support.programs import BIN, DATA, as_arguments, write_bank
+from support.programs import BIN, as_arguments, data, write_bank
 
-BANK = DATA / "banks/3ogc-bbh.hdf"
-ASD = DATA / "noise/O3-L1-asd.txt"
+BANK = data("banks/3ogc-bbh.hdf")
+ASD = data("noise/O3-L1-asd.txt")
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
 PRODUCTION = (SEARCH | NITZ) | {
     "channel-name": "L1:SIMULATED",

@@ -9,24 +9,43 @@ import h5py
 import numpy as np
 import pytest
 
+from support.fork_server import run_in_fork
+
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).resolve().parents[2]
-DATA = Path(os.environ.get("PYCBC_SGCHISQ_DATA", CHECKOUT.parent / "shared" / "data"))
 
 
 def data(name):
     """Return the path of a public data file, or skip the test."""
-    if not (DATA / name).exists():
+    folder = os.environ.get("PYCBC_SGCHISQ_DATA")
+    if not folder or not Path(folder, name).exists():
         pytest.skip(f"public data file {name} is absent; set PYCBC_SGCHISQ_DATA")
-    return DATA / name
+    return Path(folder, name).absolute()
 
 
-def run(program, *args, check=True, **kwargs):
-    """Run an installed program and capture its output."""
+def run(program, *args, check=True, fresh=None, **kwargs):
+    """Run an installed program and capture its output.
+
+    A Python script runs in a fork that has imported PyCBC's libraries already. It
+    gets a new process with `fresh`, or with any argument of `subprocess.run` but
+    `cwd`. With ``fresh=False`` it is forked even with an `env`: its PYTHONPATH and
+    sitecustomize then take effect, but not what the libraries read on import.
+    """
     command = [str(BIN / program), *map(str, args)]
-    result = subprocess.run(command, capture_output=True, text=True, **kwargs)
+    if fresh is None:
+        fresh = any(v is not None for k, v in kwargs.items() if k != "cwd")
+    if fresh or not _is_python_script(command[0]):
+        result = subprocess.run(command, capture_output=True, text=True, **kwargs)
+    else:
+        result = run_in_fork(command, **kwargs)
     assert not check or result.returncode == 0, f"{command}\n{result.stderr[-3000:]}"
     return result
+
+
+def _is_python_script(path):
+    with Path(path).open("rb") as file:
+        line = file.readline(1000)
+    return line.startswith(b"#!") and b"python" in line
 
 
 def as_arguments(options):

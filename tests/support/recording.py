@@ -72,7 +72,7 @@ def audited_job(folder, options, most_calls=8):
     output = folder / "triggers.hdf"
     # The reference designs each template's own basis.
     more = {"record-in": folder, "osg-chisq-own-bases": True}
-    triggers = inspiral(output, options | more, env=env, cwd=folder)
+    triggers = inspiral(output, options | more, env=env, cwd=folder, fresh=False)
     settings = parse_settings(read_attributes(output)["osg_chisq_settings"], "the job")
     loudest_first = np.argsort(-triggers["snr"])
     computed = loudest_first[triggers["osg_chisq_dof"][loudest_first] > 0]
