@@ -1,5 +1,6 @@
 """Output files that are complete or absent."""
 
+import errno
 import io
 import os
 import uuid
@@ -8,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 
 @contextmanager
@@ -27,6 +30,12 @@ def atomic_output(path: str | Path) -> Iterator[Path]:
         with scratch.open("rb") as written:
             os.fsync(written.fileno())
         scratch.replace(final)
+    except OSError as error:
+        # A failed write names no file, and the scratch file's name would not help.
+        unnamed = error.errno in _NO_ROOM and error.filename is None
+        if unnamed or str(error.filename) == str(scratch):
+            raise OSError(error.errno, error.strerror, str(path)) from None
+        raise
     finally:
         scratch.unlink(missing_ok=True)
 
@@ -39,11 +48,8 @@ def buffered_output(path: str | Path) -> Iterator[io.BytesIO]:
     """
     buffer = io.BytesIO()
     yield buffer
-    try:
-        with atomic_output(path) as scratch:
-            scratch.write_bytes(buffer.getbuffer())
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
+    with atomic_output(path) as scratch:
+        scratch.write_bytes(buffer.getbuffer())
 
 
 def check_output(path: str | Path, inputs: Iterable[str | Path | None] = ()) -> None:
