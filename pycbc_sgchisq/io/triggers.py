@@ -11,6 +11,7 @@ from pycbc_sgchisq.errors import InputError
 
 # A merged trigger file may be far larger than memory.
 _ROWS_PER_READ = 2**22
+_MOST_TEMPLATES_CHECKED = 100
 
 
 class TriggerFile:
@@ -34,6 +35,12 @@ class TriggerFile:
         return len(self._dataset(name)) if name in self else None
 
     @property
+    def settings(self) -> dict[str, Any]:
+        """Our ``osg_chisq_*`` attributes. Older merged files have none."""
+        attributes = self._detector.attrs.items()
+        return {k: v for k, v in attributes if k.startswith("osg_chisq_")}
+
+    @property
     def span(self) -> tuple[float, float]:
         """The first and the last GPS time that was searched."""
         starts, ends = (self._dataset(f"search/{k}_time") for k in ("start", "end"))
@@ -42,6 +49,35 @@ class TriggerFile:
     def read(self, names: Iterable[str], rows: Any = slice(None)) -> dict[str, Any]:
         """Return these rows of each column."""
         return {name: self._column(name)[rows] for name in names}
+
+    def require_bank(self, hashes: np.ndarray, bank_path: str) -> None:
+        """Refuse a bank with these template hashes, unless it is the one merged.
+
+        A merged file keeps no hash. But its triggers are sorted by hash, and
+        ``template_boundaries`` holds each template's first row, in the bank's order.
+        """
+        if self.merged_templates is None:
+            return
+        if self.merged_templates != len(hashes):
+            raise InputError(
+                f"{self.path} was merged with a bank of {self.merged_templates} "
+                f"templates, and {bank_path} has {len(hashes)}: give that whole bank "
+                "as --bank-file"
+            )
+        by_hash = np.argsort(hashes)
+        starts = self._dataset("template_boundaries")[:].astype(np.int64)[by_hash]
+        counts = np.diff(starts, append=len(self))
+        fits = (counts >= 0).all()
+        # A template with no trigger starts where the next one does.
+        if fits and starts.any():
+            used = np.flatnonzero(counts)
+            used = used[:: len(used) // _MOST_TEMPLATES_CHECKED + 1]
+            fits = (self._column("template_id")[starts[used]] == by_hash[used]).all()
+        if not fits:
+            raise InputError(
+                f"{self.path} was not merged with {bank_path}: that bank has other "
+                "templates, or has them in another order"
+            )
 
     def loudest_near(self, time: float, window: float) -> int | None:
         """Return the row of highest SNR within `window` of `time`, if there is one."""
