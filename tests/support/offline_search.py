@@ -1,5 +1,6 @@
 """An analyst's ini files and data, and PyCBC's own workflow generator on them."""
 
+import configparser
 import re
 import shlex
 from pathlib import Path
@@ -7,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import yaml
 from pycbc.frame import write_frame
+from pycbc.inject import InjectionSet
+from pycbc.io import FieldArray
 from pycbc.noise import noise_from_string
 from pycbc.waveform import get_td_waveform
 
@@ -29,27 +32,71 @@ def write_ini_files(folder):
     return [folder / name for name in INI_FILES]
 
 
-def write_inputs(folder):
-    """Write the bank, and frames with a merger and some blips."""
+def write_inputs(folder, ifos=tuple(GLITCHES), distance=2500):
+    """Write the bank, and frames with a merger at that distance and some blips."""
     write_bank(folder / "bank.hdf", TEMPLATES, f_lower=np.full(len(TEMPLATES), 20.0))
     (folder / "injections.hdf").touch()
     merger, _ = get_td_waveform(
         approximant="IMRPhenomD",
-        **{"mass1": 36, "mass2": 29, "distance": 2500},
+        **{"mass1": 36, "mass2": 29, "distance": distance},
         **{"delta_t": 1 / 1024, "f_lower": 15},
     )
     merger.start_time += MERGER
-    for seed, ifo in enumerate(GLITCHES):
+    for seed, ifo in enumerate(ifos):
         strain = noise_from_string("aLIGOZeroDetHighPower", 2**18, 1 / 1024, seed)
         strain.start_time = FAKE_START
         strain = strain.inject(merger)
-        for time in (*GLITCHES[ifo], GLITCH_IN_BOTH):
+        for time in (*GLITCHES.get(ifo, []), GLITCH_IN_BOTH):
             t = strain.sample_times.numpy() - time
             strain.data += 7e-22 * np.exp(-((t / 0.012) ** 2)) * np.cos(380 * t)
         frame = folder / f"{ifo[0]}-SIM-{FAKE_START}-256.gwf"
         write_frame(str(frame), f"{ifo}:STRAIN", strain)
         entry = f"{ifo[0]} SIM {FAKE_START} 256 file://localhost{frame}\n"
         (folder / f"{ifo}.lcf").write_text(entry)
+
+
+def write_injections(path, injections):
+    """Write (seconds from the start, mass1, mass2, distance) rows."""
+    offset, mass1, mass2, distance = np.array(injections, dtype=float).T
+    table = FieldArray.from_kwargs(
+        tc=FAKE_START + offset, mass1=mass1, mass2=mass2, distance=distance
+    )
+    shared = {"f_lower": 15.0, "f_ref": 20.0, "approximant": "IMRPhenomD"}
+    shared |= dict.fromkeys(["ra", "dec", "polarization", "inclination"], 0.5)
+    shared |= {"coa_phase": 0.5, "taper": "start"}
+    Path(path).unlink(missing_ok=True)
+    InjectionSet.write(str(path), table, static_args=shared, injtype="cbc")
+
+
+def finished_search(folder, ifos, injections, singles):
+    """Run a search as far as its found injections. Its censor hides the merger."""
+    write_inputs(folder, ifos, distance=900)
+    write_injections(folder / "injections.hdf", injections)
+    ini = configparser.ConfigParser(interpolation=None)
+    ini.read(write_ini_files(folder))
+    for ifo in map(str.lower, set(ifos) - set(GLITCHES)):
+        name = ifo.upper()
+        ini["workflow"][f"{ifo}-channel-name"] = f"{name}:STRAIN"
+        ini["workflow-ifos"][ifo] = ""
+        cache = f"datafind-pregenerated-cache-file-{ifo}"
+        ini["workflow-datafind"][cache] = str(folder / f"{name}.lcf")
+        ini[f"inspiral-{ifo}&calculate_psd-{ifo}"] = {"channel-name": f"{name}:STRAIN"}
+    ini["workflow-coincidence"]["timeslide-precedence"] = ", ".join(ifos)
+    ini["workflow-splittable"]["splittable-num-banks"] = "1"
+    ini["coinc-full_data"]["timeslide-interval"] = "0.1"
+    ini["statmap_inj&sngls_statmap_inj"] = {"cluster-window": "5"}
+    ini["fit_by_template"]["stat-threshold"] = "4"
+    # Minutes of data cannot give the IFAR of a day at which the censor starts.
+    ini["combine_statmap&exclude_zerolag"] = {"censor-ifar-threshold": "2e-6"}
+    if not singles:
+        del ini["workflow-singles"]
+    with (folder / "all.ini").open("w") as file:
+        ini.write(file)
+    words = ["pycbc_sgchisq_config", "--config-files", "all.ini", "--no-plots"]
+    run_forked([*words, "--output-file", "osg.ini"], folder)
+    search = generate(folder / "osg.ini", folder)
+    search.run(search.named("hdfinjfind")[0])
+    return search
 
 
 def generate(ini, cwd):
