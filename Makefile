@@ -10,11 +10,14 @@ WITH_2.11.0 = 'numpy>=2'
 VERSION_TESTS = tests/hooks tests/plugin tests/tools/test_add.py tests/tools/test_check.py
 PACKAGING = setup.cfg pyproject.toml $(wildcard bin/*)
 
-.PHONY: demo test test-versions lint
+.PHONY: demo docs test test-versions lint
 .PRECIOUS: .venv-pycbc-%/.installed
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/pycbc_sgchisq_demo --output-dir demo-output
+
+docs: $(VENV)/.installed
+	$(VENV)/bin/sphinx-build -W --keep-going docs build/docs
 
 test: $(VENV)/.installed
 	$(VENV)/bin/pytest -n $(JOBS) --dist loadfile

@@ -1,6 +1,6 @@
 """The table of docs/cache.md: caches of banks whose templates are measured one by one.
 
-python benchmarks/cache_kinds.py FOLDER
+python -m benchmarks.cache_kinds FOLDER
 """
 
 import sys
@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 import numpy as np
-from production import ASD
 
+from benchmarks.production import ASD
 from pycbc_sgchisq.bases.cache.format import read_header
 from pycbc_sgchisq.tools.cache.command import main
 from support.cache_losses import job_losses

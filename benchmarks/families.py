@@ -1,6 +1,6 @@
 """Compare the families on real glitches, class by class, for docs/learning.md.
 
-Run as: PYTHONPATH=tests python benchmarks/families.py
+Run as: python -m benchmarks.families
 """
 
 import tempfile

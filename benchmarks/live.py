@@ -1,18 +1,16 @@
-"""Print the figures in docs/live.md.
-
-Usage: python benchmarks/live.py FOLDER [latency | hour | agreement | recordings]...
-"""
+"""Print the figures in docs/live.md."""
 
 import json
 import shutil
-import sys
 from pathlib import Path
 
 import numpy as np
-from production import ASD, PRODUCTION, build_cache, even_bank
 from scipy import stats
 
+from benchmarks.cases import case_parser
+from benchmarks.production import ASD, PRODUCTION, build_cache, even_bank
 from pycbc_sgchisq import register
+from pycbc_sgchisq.plugin.ranking_names import our_form
 from support.jobs import FAKE_START, NITZ
 from support.live import (
     LIVE,
@@ -36,7 +34,7 @@ STOCK = (LIVE | NITZ) | {
     "chisq-bins": PRODUCTION["chisq-bins"],
     "autogating-threshold": 50,
 }
-OURS = {"osg-chisq": True, "sngl-ranking": "newsnr_sgveto_odds"}
+OURS = {"osg-chisq": True, "sngl-ranking": our_form(STOCK["sngl-ranking"])}
 DETECTORS = "H1", "L1"
 GLITCHES, DURATION, HOUR = (115, 139), 144, 3600
 
@@ -100,16 +98,22 @@ def report_latency(label, output, options):
         )
 
 
-def latency(folder):
-    output, cache = folder / "latency", folder / "cache.hdf"
-    stock = inputs(folder, 1000, DURATION, 2048, GLITCHES)
-    if not cache.exists():
-        build_cache(cache, stock["bank-file"], nprocesses=1, loss_samples=0)
-    report_latency("1000 templates, no flag", output, stock)
-    cached = OURS | {"osg-chisq-cache": cache}
-    report_latency("1000 templates, a cache", output, stock | cached)
-    stock = inputs(folder, 4000, DURATION, 2048, GLITCHES)
-    report_latency("4000 templates, no cache", output, stock | OURS)
+def stock(folder):
+    options = inputs(folder, 1000, DURATION, 2048, GLITCHES)
+    report_latency("1000 templates, no flag", folder / "latency", options)
+
+
+def cached(folder):
+    options = inputs(folder, 1000, DURATION, 2048, GLITCHES)
+    if not (cache := folder / "cache-1000.hdf").exists():
+        build_cache(cache, options["bank-file"], nprocesses=1, loss_samples=0)
+    options |= OURS | {"osg-chisq-cache": cache}
+    report_latency("1000 templates, a cache", folder / "latency", options)
+
+
+def uncached(folder):
+    options = inputs(folder, 4000, DURATION, 2048, GLITCHES) | OURS
+    report_latency("4000 templates, no cache", folder / "latency", options)
 
 
 def hour(folder):
@@ -170,8 +174,9 @@ def recordings(folder):
 
 if __name__ == "__main__":
     register()
-    results = Path(sys.argv[1]).resolve()
-    results.mkdir(parents=True, exist_ok=True)
-    parts = {part.__name__: part for part in (latency, hour, agreement, recordings)}
-    for name in sys.argv[2:] or parts:
-        parts[name](results)
+    cases = {
+        f.__name__: f for f in (stock, cached, uncached, hour, agreement, recordings)
+    }
+    opt = case_parser(__doc__, cases).parse_args()
+    for name in opt.cases:
+        cases[name](opt.folder)

@@ -1,13 +1,10 @@
 """For how long before a merger does an unrelated glitch cost a fifth of its rank?
 
-python benchmarks/nearby_glitch.py
-
 A merger of SNR 10 in O3 noise meets one glitch at a time, somewhere in the 12 s about
 it. Times the rate of glitches, the answer is the share of mergers that are hit.
 """
 
-import sys
-from pathlib import Path
+import argparse
 
 import numpy as np
 from pycbc.events.ranking import get_sngls_ranking_from_trigs
@@ -15,14 +12,14 @@ from pycbc.pnutils import get_freq
 from pycbc.types import FrequencySeries
 from pycbc.vetoes import power_chisq_at_points_from_precomputed, power_chisq_bins
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from pycbc_sgchisq import register
+from pycbc_sgchisq.plugin.ranking_names import our_form
+from pycbc_sgchisq.plugin.rankings import FORMS
 from support.in_process import Bench
 from support.programs import data
 
-TOTAL_MASSES = 12, 30, 80
-RANKINGS = "newsnr", "newsnr_odds"
-TRIALS, MERGER, OFFSETS = 600, 24, (-11.5, 0.5)
+RANKINGS = "newsnr", *(our_form("newsnr", form) for form in FORMS)
+MERGER, OFFSETS = 24, (-11.5, 0.5)
 KEPT = 0.8
 
 
@@ -41,12 +38,13 @@ def ranks(bench, veto, strain, index):
     return [get_sngls_ranking_from_trigs(columns, name)[0] for name in RANKINGS]
 
 
-def seconds_lost(total_mass):
-    bench = Bench((total_mass * 0.55, total_mass * 0.45), duration=32, o3=True)
+def seconds_lost(total_mass, trials):
+    masses = total_mass * 0.55, total_mass * 0.45
+    bench = Bench(masses, duration=32, asd_file=data("noise/O3-L1-asd.txt"))
     veto, index = bench.veto(), MERGER * bench.rate
     fits = np.genfromtxt(data("glitches/o3-fits.csv"), delimiter=",", names=True)
     rng, hit = np.random.default_rng(0), []
-    for seed, offset in enumerate(np.linspace(*OFFSETS, TRIALS)):
+    for seed, offset in enumerate(np.linspace(*OFFSETS, trials)):
         fit = rng.choice(fits)
         shape = np.exp(-fit["gbw"] / 2 * np.log(bench.f.clip(1) / fit["f0"]) ** 2)
         glitch = bench.placed(shape, index + offset * bench.rate, fit["snr"], seed)
@@ -59,6 +57,13 @@ def seconds_lost(total_mass):
 if __name__ == "__main__":
     register()
     np.seterr(invalid="ignore")  # The PSD is 0 below the cutoff.
-    for mass in TOTAL_MASSES:
-        lost = zip(RANKINGS, seconds_lost(mass), strict=True)
-        print(f"{mass} M☉:", *(f"{name} {seconds:.2f} s" for name, seconds in lost))
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("total_masses", nargs="*", type=float, default=[12, 30, 80], help="In M☉.")
+    add("--trials", type=int, default=600, help="Times of the glitch. Default: 600.")
+    opt = parser.parse_args()
+    for mass in opt.total_masses:
+        lost = seconds_lost(mass, opt.trials)
+        for name, seconds in zip(RANKINGS, lost, strict=True):
+            ratio = seconds / lost[0]
+            print(f"{mass:g} M☉, {name}: {seconds:.2f} s, {ratio:.2f} times stock's")

@@ -50,17 +50,20 @@ def main():
         lambda columns, *_: np.count_nonzero(columns["osg_chisq_dof"]),
     )
     from pycbc_sgchisq.bases.bank import BankBases
-    from pycbc_sgchisq.core.evidence.scan import GlitchScan
+    from pycbc_sgchisq.core.subspace.projection import Projector
     from pycbc_sgchisq.hooks.garbage import TemplateSweeper
 
     clock(TemplateSweeper, "saw", "osg")
     clock(BankBases, "basis", "bases")
-    clock(GlitchScan, "__init__", "evidence")
-    clock(GlitchScan, "log_evidence", "evidence")
+    clock(Projector, "__init__", "projection")
+    clock(Projector, "chisq", "projection")
     clock(SingleDetPowerChisq, "values", "power")
-    clock(SingleDetSGChisq, "values", "nitz")
+    clock(SingleDetSGChisq, "values", "sg_chisq")
     sys.argv = [str(script), *sys.argv[2:]]
     runpy.run_path(str(script), run_name="__main__")
+    seconds["evidence and the rest"] = (
+        seconds["osg"] - seconds["bases"] - seconds["projection"]
+    )
     report.write_text(json.dumps({"seconds": seconds, "triggers": triggers}))
 
 

@@ -11,9 +11,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 from support.jobs import FAKE_START, NITZ, SEARCH
-from support.programs import BIN, as_arguments, data, write_bank
+from support.programs import BIN, CHECKOUT, as_arguments, data, write_bank
 
 BANK = data("banks/3ogc-bbh.hdf")
 ASD = data("noise/O3-L1-asd.txt")
@@ -72,7 +71,7 @@ def even_bank(folder, count):
     return write_bank(folder / f"bank-{count}.hdf", rows[chosen])
 
 
-def write_strain(path, duration, glitch_snr):
+def write_strain(path, duration):
     import pycbc.frame
     import pycbc.noise
     import pycbc.psd
@@ -80,27 +79,22 @@ def write_strain(path, duration, glitch_snr):
     psd = pycbc.psd.from_txt(str(ASD), 16 * 1024 + 1, 1 / 16, 12, is_asd_file=True)
     strain = pycbc.noise.noise_from_psd(duration * 2048, 1 / 2048, psd, seed=4)
     strain.start_time = FAKE_START
-    f, density = psd.sample_frequencies.numpy(), psd.numpy()
-    band = (f > 20) & (density > 0)
-    blip = np.exp(-(np.log(np.maximum(f, 1e-3) / 90) ** 2) - 2j * np.pi * f * 8)
-    blip *= glitch_snr / np.sqrt(np.sum(abs(blip[band]) ** 2 / density[band]) / 4)
-    strain.numpy()[300 * 2048 : 316 * 2048] += np.fft.irfft(blip) * 2048
     pycbc.frame.write_frame(str(path), PRODUCTION["channel-name"], strain)
 
 
-def job(folder, templates, segments=5, glitch_snr=0):
+def job(folder, templates, segments=5, segment_length=512):
     """Return the options of a production job, and make its files."""
-    analysed = 352 * segments + 160
-    frame = folder / f"strain-{segments}-{glitch_snr}.gwf"
+    pads = PRODUCTION["segment-start-pad"] + PRODUCTION["segment-end-pad"]
+    analysed = (segment_length - pads) * segments + pads
+    frame = folder / f"strain-{analysed}.gwf"
     if not frame.exists():
         # In a process of its own, so that this one stays small.
-        call = f"write_strain({str(frame)!r}, {analysed + 16}, {glitch_snr})"
-        code = f"from production import write_strain; {call}"
-        subprocess.run(
-            [sys.executable, "-c", code], cwd=Path(__file__).parent, check=True
-        )
+        call = f"write_strain({str(frame)!r}, {analysed + 16})"
+        code = f"from benchmarks.production import write_strain; {call}"
+        subprocess.run([sys.executable, "-c", code], cwd=CHECKOUT, check=True)
     return PRODUCTION | {
         "frame-files": frame,
+        "segment-length": segment_length,
         "gps-end-time": FAKE_START + 8 + analysed,
         "bank-file": even_bank(folder, templates),
         "output": folder / "triggers.hdf",

@@ -1,20 +1,24 @@
-"""Print the tables of real mergers and real glitches in docs/results.md.
+"""Print the tables of real mergers and real glitches in docs/results.md."""
 
-Usage: PYTHONPATH=tests python benchmarks/real_events.py FOLDER
-"""
-
-import sys
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
+from benchmarks.cases import case_parser
 from support import real_events
-from support.programs import as_arguments, data, run
+from support.programs import as_arguments, data, read_triggers, run
+from support.real_events import RANKINGS
+
+RECOLOURED = "recoloured"
+HEADS = " | ".join(RANKINGS)
 
 
-def build_cache(folder):
+def with_cache(folder):
+    """Return the flag of a cache, which is built if it is absent."""
+    flag = {"osg-chisq-cache": folder / "cache.hdf"}
+    if flag["osg-chisq-cache"].exists():
+        return flag
     bank = real_events.write_bank_for(real_events.LIGHT, folder / "all.hdf")
     options = {
         "bank-file": bank,
@@ -26,14 +30,29 @@ def build_cache(folder):
         "output-file": folder / "cache.hdf",
     }
     run("pycbc_sgchisq_cache", *as_arguments(options))
-    return folder / "cache.hdf"
+    return flag
+
+
+def triggers_of(strain, ifo, name, opt):
+    """Search the strain, or with ``--rerank`` read what an earlier search found."""
+    folder = opt.folder / f"{name}-{ifo}"
+    if opt.rerank:
+        return real_events.ranked(read_triggers(folder / "triggers.hdf"))
+    folder.mkdir(exist_ok=True)
+    return real_events.search_strain(
+        strain, ifo, folder, with_cache(opt.folder), [name]
+    )
+
+
+def cells(values):
+    return " | ".join(f"{value:.2f}" for value in values)
 
 
 def print_mergers(found):
-    print("| Merger | SNR | Stock | Ours |")
+    print(f"| Merger | SNR | {HEADS} |")
     for event in sorted({event for event, _ in found if event.startswith("GW")}):
         parts = [triggers for (name, _), triggers in found.items() if name == event]
-        ranks = " | ".join(f"{x:.2f}" for x in real_events.network_ranks(parts))
+        ranks = cells(real_events.network_ranks(parts, RANKINGS))
         print(f"| {event}{' (one detector)' * (len(parts) == 1)} | {ranks} |")
 
 
@@ -43,38 +62,42 @@ def print_glitches(found):
         for (event, ifo), triggers in found.items()
         for cluster in real_events.background(triggers)
     ]
-    print("\n| Recording | GPS time | SNR | Stock | Ours |")
-    for name, time, snr, stock, ours in sorted(rows, key=lambda row: -row[3]):
-        if stock > 6 or snr > 10:
-            print(f"| {name} | {time:.1f} | {snr:.1f} | {stock:.2f} | {ours:.2f} |")
+    print(f"\n| Recording | GPS time | SNR | {HEADS} |")
+    for name, time, snr, *ranks in sorted(rows, key=lambda row: -row[3]):
+        if max(ranks) > 6 or snr > 10:
+            print(f"| {name} | {time:.1f} | {snr:.1f} | {cells(ranks)} |")
 
 
-def print_recoloured(folder, cached):
+def print_recoloured(opt):
     classes = defaultdict(list)
     for ifo in ("H1", "L1"):
         strain, labels = real_events.recoloured_glitches(ifo)
-        (folder / ifo).mkdir(exist_ok=True)
-        triggers = real_events.search_strain(strain, ifo, folder / ifo, cached)
+        triggers = triggers_of(strain, ifo, RECOLOURED, opt)
         for time, label in labels.items():
             near = abs(triggers["end_time"] - time) < 2
-            classes[label].append(real_events.best(triggers, near))
-    print("\n| Class | Number | Highest SNR | Stock | Ours |")
+            classes[label].append(real_events.best(triggers, near, RANKINGS))
+    print(f"\n| Class | Number | Highest SNR | {HEADS} |")
     for label, rows in sorted(classes.items()):
-        highest = " | ".join(f"{x:.2f}" for x in np.max(rows, axis=0))
-        print(f"| {label} | {len(rows)} | {highest} |")
+        print(f"| {label} | {len(rows)} | {cells(np.max(rows, axis=0))} |")
 
 
-def main(folder):
-    cached, found = {"osg-chisq-cache": build_cache(folder)}, {}
-    for event, ifo in tqdm(real_events.recordings()):
-        own = folder / f"{event}-{ifo}"
-        own.mkdir(exist_ok=True)
-        found[event, ifo] = real_events.search(event, ifo, own, cached)
-    print_mergers(found)
-    print_glitches(found)
-    print_recoloured(folder, cached)
+def main():
+    recordings = real_events.recordings()
+    parser = case_parser(__doc__, [*dict(recordings), RECOLOURED])
+    parser.add_argument(
+        "--rerank", action="store_true", help="Use the triggers of an earlier run."
+    )
+    opt, found = parser.parse_args(), {}
+    for event, ifo in tqdm([pair for pair in recordings if pair[0] in opt.cases]):
+        strain, merger = real_events.read_recording(event, ifo)
+        triggers = triggers_of(strain, ifo, event, opt)
+        found[event, ifo] = triggers | {"after": triggers["end_time"] - merger}
+    if found:
+        print_mergers(found)
+        print_glitches(found)
+    if RECOLOURED in opt.cases:
+        print_recoloured(opt)
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
-    main(Path(sys.argv[1]))
+    main()

@@ -1,13 +1,12 @@
-"""The figures of docs/performance.md, as ratios within one run.
-
-python benchmarks/speed.py FOLDER [cache] [shared] [job] [extras] [scaling] [add]
-"""
+"""Print the figures of docs/performance.md, as ratios within one run."""
 
 import sys
-from pathlib import Path
+from functools import partial
 
 import numpy as np
-from production import (
+
+from benchmarks.cases import case_parser
+from benchmarks.production import (
     ASD,
     bank_rows,
     build_cache,
@@ -17,15 +16,23 @@ from production import (
     probe_job,
     run_job,
 )
-
 from support.programs import BIN, as_arguments, read_triggers, write_bank
 
-TEMPLATES = 300
 REPEATS = 2
 NO_CACHE = {"osg-chisq": True}
+# With this threshold, a few templates have triggers to test in every segment.
+EVERY_TRIGGER = {"osg-chisq-snr-threshold": 0}
+MEMORY_TEMPLATES, MEMORY_SEGMENTS = 8, (4, 20)
 
 
-def cache(folder, cached):
+def with_cache(opt):
+    """Return the flag of the whole bank's cache, which is built if it is absent."""
+    if not (path := opt.folder / "cache.hdf").exists():
+        build_cache(path, loss_samples=0)
+    return {"osg-chisq-cache": path}
+
+
+def cache(opt):
     from pycbc_sgchisq.bases.cache.format import read_header
     from pycbc_sgchisq.tools.cache.summary import loss_line
 
@@ -36,7 +43,7 @@ def cache(folder, cached):
             f"{path.stat().st_size / 1e6:.1f} MB"
         )
 
-    path = cached["osg-chisq-cache"]
+    folder, path = opt.folder, opt.folder / "cache.hdf"
     report("Cache", path, build_cache(path))
     rows = np.tile(bank_rows(), (10, 1))
     rows *= np.random.default_rng(0).normal(1, 0.002, rows.shape)
@@ -47,34 +54,35 @@ def cache(folder, cached):
     print(loss_line(read_header(folder / "sampled.hdf").provenance["losses"]))
 
 
-def shared(folder, cached):
+def ladder(opt):
     from pycbc_sgchisq.tools.cache.summary import loss_line
     from support.cache_losses import job_losses, shared_losses
 
-    options = {"bank-file": even_bank(folder, TEMPLATES), "asd-file": ASD}
+    options = {"bank-file": even_bank(opt.folder, opt.templates), "asd-file": ASD}
     options |= {"approximant": "IMRPhenomD", "segment-length": 64, "sample-rate": 2048}
     losses = np.array(shared_losses(options))
     sharing = np.isfinite(losses)
-    print(f"Shared bases: {loss_line(losses[sharing])}")
-    losses = np.array(job_losses(cached["osg-chisq-cache"], options))
+    print(f"The ladder: {loss_line(losses[sharing])}")
+    losses = np.array(job_losses(with_cache(opt)["osg-chisq-cache"], options))
     print(f"The same templates with the cache: {loss_line(losses[sharing])}")
 
 
-def inside(label, options):
+def inside(opt, cached=False, flags=None, more_templates=1, segments=5):
     """Print our cost as clocked inside one job."""
+    options = job(opt.folder, more_templates * opt.templates, segments)
+    options |= (with_cache(opt) if cached else NO_CACHE) | (flags or {})
     usage, seconds, triggers = probe_job(options)
     ours = seconds["osg"] + seconds["start-up"]
     parts = ", ".join(f"{name} {value:.2f}" for name, value in seconds.items())
     print(
-        f"{label}: {usage.cpu / (usage.cpu - ours):.4f}x inside one run of "
+        f"{usage.cpu / (usage.cpu - ours):.4f}x inside one run of "
         f"{usage.cpu:.1f} s ({parts}), {triggers['osg']} triggers, "
-        f"{usage.megabytes:.0f} MB",
-        flush=True,
+        f"{usage.megabytes:.0f} MB"
     )
 
 
-def whole_job(folder, cached):
-    stock = job(folder, TEMPLATES)
+def whole_jobs(opt):
+    stock, cached = job(opt.folder, opt.templates), with_cache(opt)
     jobs = {"Stock": stock, "A cache": stock | cached, "No cache": stock | NO_CACHE}
     rounds = [[run_job(options) for options in jobs.values()] for _ in range(REPEATS)]
     by_job = list(zip(*rounds, strict=True))
@@ -83,32 +91,23 @@ def whole_job(folder, cached):
         extra = np.median([run.megabytes for run in runs]) - by_job[0][0].megabytes
         times = ", ".join(f"{run.cpu:.1f}" for run in runs)
         print(f"{label}: {cpu / best[0]:.3f}x ({times} s), {extra:+.0f} MB at the peak")
-    for label in list(jobs)[1:]:
-        inside(label, jobs[label])
 
 
-def extras(folder, cached):
-    for label, flags in {
-        "A cache, every trigger": cached | {"osg-chisq-snr-threshold": 0},
-        "A cache, joint": cached | {"osg-chisq-joint": True},
-        "No cache, no χ² threshold": NO_CACHE | {"chisq-snr-threshold": None},
-        "No cache, own bases": {"osg-chisq-own-bases": True},
-    }.items():
-        inside(label, job(folder, TEMPLATES) | flags)
+def memory(opt):
+    """Print how the peak grows with the number of 256 s segments."""
+    for label, flags in ("Stock", {}), ("Ours", NO_CACHE | EVERY_TRIGGER):
+        peaks = [
+            run_job(job(opt.folder, MEMORY_TEMPLATES, count, 256) | flags).megabytes
+            for count in MEMORY_SEGMENTS
+        ]
+        print(
+            f"{label}: {np.ptp(peaks) / np.ptp(MEMORY_SEGMENTS):.1f} MB a segment; "
+            f"{np.round(peaks)} MB at the peak with {MEMORY_SEGMENTS} segments"
+        )
 
 
-def scaling(folder, cached):
-    for label, templates, segments, flags in (
-        ("A cache, ten times the templates", 10 * TEMPLATES, 5, cached),
-        ("No cache, ten times the templates", 10 * TEMPLATES, 5, NO_CACHE),
-        ("No cache, ten times the segments", TEMPLATES, 50, NO_CACHE),
-    ):
-        inside(label, job(folder, templates, segments) | flags)
-    print(f"Stock, 50 segments: {run_job(job(folder, 10, 50)).megabytes:.0f} MB")
-
-
-def add(folder, cached):
-    job_options = job(folder, TEMPLATES) | cached
+def add(opt):
+    folder, job_options = opt.folder, job(opt.folder, opt.templates) | with_cache(opt)
     for threshold in 5.5, 4:
         options = job_options | {"snr-threshold": threshold}
         rerun = run_job(options)
@@ -124,24 +123,32 @@ def add(folder, cached):
         )
 
 
+CASES = {
+    "cache": cache,
+    "ladder": ladder,
+    "cached": partial(inside, cached=True),
+    "uncached": inside,
+    "memory": memory,
+    "whole-jobs": whole_jobs,
+    "every-trigger": partial(inside, cached=True, flags=EVERY_TRIGGER),
+    "joint": partial(inside, cached=True, flags={"osg-chisq-joint": True}),
+    "no-threshold": partial(inside, flags={"chisq-snr-threshold": None}),
+    "own-bases": partial(inside, flags={"osg-chisq-own-bases": True}),
+    "cached-more-templates": partial(inside, cached=True, more_templates=10),
+    "more-templates": partial(inside, more_templates=10),
+    "more-segments": partial(inside, segments=50),
+    "add": add,
+}
+
+
 def main():
-    parts = {
-        "cache": cache,
-        "shared": shared,
-        "job": whole_job,
-        "extras": extras,
-        "scaling": scaling,
-        "add": add,
-    }
-    folder = Path(sys.argv[1]).resolve()
-    folder.mkdir(parents=True, exist_ok=True)
-    cached = {"osg-chisq-cache": folder / "cache.hdf"}
-    chosen = sys.argv[2:] or list(parts)
-    if chosen[0] != "cache" and not cached["osg-chisq-cache"].exists():
-        build_cache(cached["osg-chisq-cache"])
-    for name in chosen:
-        parts[name](folder, cached)
-        sys.stdout.flush()
+    parser = case_parser(__doc__, CASES)
+    parser.add_argument("--templates", type=int, default=300, help="Default: 300.")
+    opt = parser.parse_args()
+    sys.stdout.reconfigure(line_buffering=True)
+    for name in opt.cases:
+        print(f"[{name}]")
+        CASES[name](opt)
 
 
 if __name__ == "__main__":

@@ -15,7 +15,8 @@ from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
 from support import reference
-from support.programs import as_arguments, data, write_bank
+from support.noise_curves import o3_like_asd
+from support.programs import as_arguments, write_bank
 
 STOCK_DEFAULTS = {
     "low_frequency_cutoff": 20.0,
@@ -54,13 +55,17 @@ class Bench:
         f_low=20.0,
         o3=False,
         approximant="IMRPhenomD",
+        asd_file=None,
     ):
         self.masses, self.rate, self.f_low = tuple(map(float, row[:2])), rate, f_low
         self.delta_f, self.samples = 1 / duration, int(duration * rate)
         grid = self.samples // 2 + 1, self.delta_f
         self.f = np.arange(grid[0]) * self.delta_f
-        if o3:
-            psd = pycbc.psd.from_txt(data("noise/O3-L1-asd.txt"), *grid, f_low)
+        if asd_file:
+            psd = pycbc.psd.from_txt(asd_file, *grid, f_low)
+        elif o3:
+            f, asd = o3_like_asd()
+            psd = pycbc.psd.read.from_numpy_arrays(f, asd**2, *grid, f_low)
         else:
             psd = pycbc.psd.aLIGOZeroDetHighPower(*grid, f_low)
         self.use_psd(psd.numpy() * DYN_RANGE_FAC**2)

@@ -6,10 +6,11 @@ import numpy as np
 import pycbc.psd
 
 STEP = 1 / 8
-# Frequency and width in Hz, and height over the floor: calibration, mains, violins.
+# Frequency and width in Hz, and height over the floor: control, mains, violins.
 LINES = [
     (15.5, 0.1, 30),
     (16.3, 0.1, 40),
+    (20.0, 0.4, 0.7),
     (60, 0.15, 15),
     (120, 0.1, 2),
     (180, 0.1, 4),
@@ -25,7 +26,7 @@ def o3_like_asd():
     model = pycbc.psd.aLIGO140MpcT1800545(int(4096 / STEP) + 2, STEP, 10).numpy()
     f = np.arange(5, 4096 + STEP, STEP)
     floor = np.sqrt(model[np.rint(f.clip(10) / STEP).astype(int)])
-    wall = np.hypot(1, (19 / f) ** 5)  # Control noise, which the model leaves out.
+    wall = np.hypot(1, (21 / f) ** 4)  # Control noise, which the model leaves out.
     lines = sum(height * np.exp(-(((f - at) / w) ** 2)) for at, w, height in LINES)
     return f, floor * wall * (1 + lines)
 

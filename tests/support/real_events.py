@@ -14,10 +14,14 @@ from scipy.signal.windows import tukey
 
 import pycbc_sgchisq
 from pycbc_sgchisq.io.snippets import read_snippets
+from pycbc_sgchisq.plugin.ranking_names import our_form
+from pycbc_sgchisq.plugin.rankings import FORMS
 from support.jobs import FAKE_START, NITZ, SEARCH
 from support.programs import data, inspiral, write_bank
 
-STOCK, OURS = "newsnr_sgveto", "newsnr_sgveto_odds"
+STOCK = "newsnr_sgveto"
+OURS = our_form(STOCK)
+RANKINGS = [STOCK, *(our_form(STOCK, form) for form in FORMS)]
 PRODUCTION_BINS = (
     "0.72*get_freq('fSEOBNRv4Peak',"
     "params.mass1,params.mass2,params.spin1z,params.spin2z)**0.7"
@@ -117,14 +121,14 @@ def recoloured_glitches(ifo, rate=2048, spacing=8):
 
 
 def search(event, ifo, folder, changes):
-    """Return the triggers, with both ranks and their time after the merger."""
+    """Return the triggers, with their ranks and their time after the merger."""
     strain, merger = read_recording(event, ifo)
     triggers = search_strain(strain, ifo, folder, changes, [event])
     return triggers | {"after": triggers["end_time"] - merger}
 
 
 def search_strain(strain, ifo, folder, changes, events=()):
-    """Return the triggers, with both ranks."""
+    """Return the triggers, with their ranks."""
     start, end = round(float(strain.start_time)), round(float(strain.end_time))
     with h5py.File(folder / "strain.hdf", "w") as store:
         store[f"{ifo}:STRAIN/0"] = strain.numpy()
@@ -151,31 +155,28 @@ def search_strain(strain, ifo, folder, changes, events=()):
         "chisq-bins": PRODUCTION_BINS,
         "osg-chisq": True,
     }
-    triggers = inspiral(folder / "triggers.hdf", options | changes)
+    return ranked(inspiral(folder / "triggers.hdf", options | changes))
+
+
+def ranked(triggers):
+    """Return the triggers with a column for each of `RANKINGS`."""
     if not triggers:
         return dict.fromkeys(
-            ["snr", "end_time", "template_hash", STOCK, OURS], np.zeros(0)
+            ["snr", "end_time", "template_hash", *RANKINGS], np.zeros(0)
         )
     pycbc_sgchisq.register()
-    ranks = {
-        name: get_sngls_ranking_from_trigs(triggers, name) for name in (STOCK, OURS)
-    }
-    return triggers | ranks
+    return triggers | {n: get_sngls_ranking_from_trigs(triggers, n) for n in RANKINGS}
 
 
-def best(triggers, chosen):
-    """Return the highest SNR, stock rank and rank of ours among `chosen` triggers."""
-    return [float(triggers[key][chosen].max(initial=0)) for key in ("snr", STOCK, OURS)]
+def best(triggers, chosen, rankings=(STOCK, OURS)):
+    """Return the highest SNR and ranks among `chosen` triggers."""
+    return [float(triggers[key][chosen].max(initial=0)) for key in ("snr", *rankings)]
 
 
-def merger_ranks(triggers):
-    return best(triggers, abs(triggers["after"]) < 0.2)
-
-
-def network_ranks(detectors):
-    """Return the best quadrature sums of SNR and both ranks, on any one template."""
+def network_ranks(detectors, rankings=(STOCK, OURS)):
+    """Return the best quadrature sums of SNR and ranks, on any one template."""
     sums = []
-    for key in ("snr", STOCK, OURS):
+    for key in ("snr", *rankings):
         squares = Counter()
         for triggers in detectors:
             near = abs(triggers["after"]) < 0.2
@@ -191,5 +192,5 @@ def background(triggers):
     while left.any():
         time = triggers["end_time"][left][triggers["snr"][left].argmax()]
         cluster = left & (abs(triggers["end_time"] - time) < 2)
-        yield time, *best(triggers, cluster)
+        yield time, *best(triggers, cluster, RANKINGS)
         left &= ~cluster

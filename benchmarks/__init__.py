@@ -1,0 +1,1 @@
+"""The manual's measurements. Run one as ``python -m benchmarks.NAME``."""
