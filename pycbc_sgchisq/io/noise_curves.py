@@ -174,11 +174,32 @@ def _xml_columns(
         )
     if not 0 < series.deltaF < math.inf:
         raise InputError(f"{source} has a frequency step of {series.deltaF:g} Hz")
-    if series.f0:
-        logger.warning("%s starts at %g Hz; PyCBC takes that as 0", source, series.f0)
+    start = series.f0
+    if start and not _pycbc_applies_xml_start():
+        logger.warning("%s starts at %g Hz; this PyCBC takes that as 0", source, start)
+        start = 0
+    if not 0 <= start < math.inf:
+        raise InputError(f"{source} starts at {start:g} Hz")
     values = np.array(series.data.data, float)
     values[~np.isfinite(values)] = 0
-    return np.arange(len(values)) * series.deltaF, values
+    return start + np.arange(len(values)) * series.deltaF, values
+
+
+def _pycbc_applies_xml_start() -> bool:
+    """Return whether a job would heed an XML PSD's ``f0``. Up to 2.11 none does."""
+    import lal.series
+    import pycbc.psd
+    from igwn_ligolw import utils
+
+    # Each value is its frequency, if the start at 1 Hz is heeded.
+    series = lal.CreateREAL8FrequencySeries("psd", 0, 1, 1, "s", 8)
+    series.data.data = np.arange(1.0, 9)
+    with tempfile.TemporaryDirectory() as folder:
+        path = str(Path(folder, "psd.xml"))
+        utils.write_filename(
+            lal.series.make_psd_xmldoc({"H1": series}), path, trap_signals=None
+        )
+        return math.isclose(pycbc.psd.from_xml(path, 6, 1, 3)[4], 4)
 
 
 def _check_magnitude(values: np.ndarray, kind: CurveKind, source: str) -> None:

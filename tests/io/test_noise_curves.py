@@ -44,10 +44,10 @@ def saved(path, content):
     return path
 
 
-def saved_xml(path, scales, asd=ASD):
+def saved_xml(path, scales, asd=ASD, start=0):
     spectra = {}
     for ifo, scale in scales.items():
-        series = lal.CreateREAL8FrequencySeries("psd", 0, 0, 0.5, "s", len(asd))
+        series = lal.CreateREAL8FrequencySeries("psd", 0, start, 0.5, "s", len(asd))
         series.data.data = scale * asd**2
         spectra[ifo] = series
     utils.write_filename(lal.series.make_psd_xmldoc(spectra), str(path))
@@ -86,6 +86,27 @@ def test_xml_gives_the_psd_of_the_job(name, tmp_path):
         our_psd("--psd-file", path)
     with pytest.raises(InputError, match="give it as psd-file"):
         our_psd("--asd-file", path)
+
+
+def from_xml_heeding_the_start(name, length, step, low, **_):
+    """Stand in for the reader of PyCBC after 2.11."""
+    document = utils.load_filename(name, contenthandler=lal.series.PSDContentHandler)
+    (series,) = lal.series.read_psd_xmldoc(document).values()
+    values = series.data.data
+    frequencies = series.f0 + series.deltaF * np.arange(len(values))
+    return pycbc.psd.from_numpy_arrays(frequencies, values, length, step, low)
+
+
+@pytest.mark.parametrize("later_pycbc", [False, True])
+def test_an_xml_psd_starts_where_the_job_takes_it_to(
+    later_pycbc, tmp_path, monkeypatch
+):
+    if later_pycbc:
+        monkeypatch.setattr(pycbc.psd, "from_xml", from_xml_heeding_the_start)
+    path = saved_xml(tmp_path / "psd.xml", {"H1": 1}, start=5)
+    words = "--psd-file", path
+    np.testing.assert_array_equal(our_psd(*words), stock_psd(options(*words)))
+    assert not later_pycbc or read_noise_curve(path, "psd").frequencies[0] == 5
 
 
 @pytest.mark.parametrize("values", [ASD[:2001], ASD * (FREQUENCIES <= 1000)])
