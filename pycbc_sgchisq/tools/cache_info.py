@@ -1,11 +1,16 @@
 """Check a basis cache, print its settings and coverage, and plot its dof."""
 
 import argparse
+import logging
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pycbc_sgchisq.io.atomic import check_output
 from pycbc_sgchisq.tools._command import base_parser, one_line_errors
+
+logger = logging.getLogger(__name__)
 
 
 def parser() -> argparse.ArgumentParser:
@@ -16,30 +21,46 @@ def parser() -> argparse.ArgumentParser:
     cache.add_argument("--cache-file", help="The cache, for use in a workflow.")
     parser.add_argument("--bank-file", help="Count and plot this bank's templates too.")
     parser.add_argument(
-        "--approximant", nargs="+", help="Default: as the cache was built."
+        "--approximant",
+        nargs="+",
+        help="Of --bank-file's templates. Default: as the cache was built.",
     )
-    parser.add_argument("--output-file", help="Plot the dof across the bank here.")
+    parser.add_argument(
+        "--output-file", help="Plot the dof across the bank in this .png or .pdf file."
+    )
     return parser
 
 
 def main(args: list[str] | None = None) -> None:
     """Run the command."""
-    opt = parser().parse_args(args)
+    command = parser()
+    opt = command.parse_args(args)
+    if opt.approximant and opt.bank_file is None:
+        command.error("--approximant is for the templates of --bank-file; give both")
+    plotting = opt.output_file is not None
+    if plotting and Path(opt.output_file).suffix.lower() not in (".png", ".pdf"):
+        command.error(f"--output-file must end in .png or .pdf: {opt.output_file}")
+    if opt.verbose:
+        logging.basicConfig(level="INFO", format="%(message)s")
     from pycbc_sgchisq.bases.cache.format import read_anchors, read_header
     from pycbc_sgchisq.tools.cache import summary
 
     with one_line_errors():
-        header = read_header(opt.cache or opt.cache_file)
+        path = opt.cache_file if opt.cache is None else opt.cache
+        if plotting:
+            check_output(opt.output_file, [path, opt.bank_file])
+        header = read_header(path)
+        logger.info("Verifying the checksums of %d anchors", len(header.index))
         read_anchors(header, range(len(header.index)))
         print(summary.describe(header))
         table, nearest = header.index, np.arange(len(header.index))
-        if opt.bank_file:
+        if opt.bank_file is not None:
             table, nearest = _coverage(header, opt)
             covered = np.sum(nearest >= 0)
             print(
                 f"Covers {covered} of the bank's {len(table)} templates in its region"
             )
-        if opt.output_file:
+        if plotting:
             dof = np.where(nearest >= 0, summary.anchor_dof(header)[nearest], np.nan)
             _plot(table, dof, header.index, opt.output_file)
 

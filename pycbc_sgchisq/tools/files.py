@@ -1,6 +1,7 @@
 """List, find or copy the ini fragments, presets, studies and banks of this package."""
 
 import argparse
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -34,6 +35,9 @@ def main(args: Sequence[str] | None = None) -> None:
     opt = parser().parse_args(args)
     with one_line_errors():
         files = shipped_files()
+        if opt.verbose:
+            folders = dict.fromkeys(str(path.parent) for path in files.values())
+            print("The files are in", ", ".join(folders), file=sys.stderr)
         if opt.copy_to is not None:
             _copy(files, opt.copy_to)
         elif opt.name is None:

@@ -40,7 +40,8 @@ def parser() -> argparse.ArgumentParser:
         "--min-confidence",
         type=float,
         metavar="X",
-        help="Use only rows whose ml_confidence is at least this.",
+        help="Use only the rows of --glitch-times whose ml_confidence, or else "
+        "confidence, is at least this.",
     )
     add(
         "--low-frequency-cutoff",
@@ -89,8 +90,8 @@ def main(args: list[str] | None = None) -> None:
         from pycbc_sgchisq.tools.learn.family_file import learn_family
         from pycbc_sgchisq.tools.learn.recordings import verify_options
 
-        verify_options(opt, command)
         pycbc.init_logging(opt.verbose)
+        verify_options(opt, command)
         learn_family(opt, shlex.join(sys.argv[1:] if args is None else args))
 
 

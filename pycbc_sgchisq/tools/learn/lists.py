@@ -136,7 +136,7 @@ def with_labels(
     counts = Counter(label for label in present if label)
     known = set(map(_letters, counts))
     names = [word for words in wanted for word in words.split(",") if word]
-    if absent := [name for name in names if _letters(name) not in known]:
+    if absent := [name for name in names or wanted if _letters(name) not in known]:
         found = ", ".join(f"{label} ({n})" for label, n in counts.most_common(30))
         raise InputError(
             f"--labels: no glitch is labelled {absent[0]!r}; found {found or 'none'}"
@@ -168,12 +168,38 @@ def choose_times(
         e for e in entries if _letters(e.detector or detector) == _letters(detector)
     ]
     if not here:
-        raise InputError(f"the list has no glitch in {detector}, as in --channel-name")
+        found = ", ".join(sorted({entry.detector or "" for entry in entries})[:10])
+        raise InputError(
+            f"the list has no glitch in {detector}, as in --channel-name; found {found}"
+        )
     left_out[f"not in {detector}"] += len(entries) - len(here)
     chosen = with_labels([entry.label for entry in here], labels, left_out)
     here = [entry for entry, kept in zip(here, chosen, strict=True) if kept]
-    if min_confidence is not None and all(e.confidence is None for e in here):
-        raise InputError("--min-confidence: the list has no ml_confidence column")
-    times = [e.time for e in here if (e.confidence or 0) >= (min_confidence or 0)]
-    left_out["below --min-confidence"] += len(here) - len(times)
-    return sorted(times)
+    if min_confidence is not None:
+        here = _confident(here, min_confidence, left_out)
+    return sorted(entry.time for entry in here)
+
+
+def _confident(entries: list[Entry], lowest: float, left_out: Counter) -> list[Entry]:
+    rated = [entry for entry in entries if entry.confidence is not None]
+    if not rated:
+        raise InputError(
+            "--min-confidence: the list gives these glitches no ml_confidence"
+        )
+    highest = max(entry.confidence or 0 for entry in rated)
+    if highest == 0 < lowest:
+        raise InputError(
+            f"--min-confidence {lowest:g} leaves no glitch: every confidence is 0. In "
+            "Gravity Spy's training table that column is Omicron's, and says nothing "
+            "of the label; leave the option out"
+        )
+    if highest < lowest:
+        raise InputError(
+            f"--min-confidence {lowest:g} leaves no glitch: the highest confidence of "
+            f"the {len(rated)} chosen is {highest:g}"
+        )
+    kept = [entry for entry in entries if (entry.confidence or 0) >= lowest]
+    unrated = len(entries) - len(rated) if lowest else 0
+    left_out["with no confidence for --min-confidence"] += unrated
+    left_out["below --min-confidence"] += len(entries) - len(kept) - unrated
+    return kept

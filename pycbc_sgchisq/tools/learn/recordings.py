@@ -21,7 +21,7 @@ from pycbc_sgchisq.core.subspace.stop_bands import find_stop_bands
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.noise_curves import with_clean_curve
 from pycbc_sgchisq.io.snippets import read_snippets
-from pycbc_sgchisq.tools._command import check_limits, failing_to
+from pycbc_sgchisq.tools._command import check_limits, failing_to, flag_of
 from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.learn.lists import choose_times, read_list, with_labels
 from pycbc_sgchisq.tools.learn.pursuit import (
@@ -41,6 +41,20 @@ _LIMITS = {
     "sample_rate": (64, 2**16),
     "pad_data": (0, 2**10),
 }
+# A job's whole list is accepted, but these might be taken to steer the learning.
+_STRAIN_OPTIONS = (
+    "channel_name",
+    "frame_files",
+    "gps_start_time",
+    "gps_end_time",
+    "hdf_store",
+)
+_GLITCH_OPTIONS = (
+    "osg_chisq_preset",
+    "osg_chisq_family_file",
+    "osg_chisq_f0_range",
+    "osg_chisq_q_range",
+)
 # With fewer PSD segments in a stretch, the glitch would be in their median.
 _LEAST_PSD_SEGMENTS = 6
 # A filter's skirt reaches this factor beyond its stop band.
@@ -52,12 +66,20 @@ Item = TypeVar("Item")
 def verify_options(opt: argparse.Namespace, parser: argparse.ArgumentParser) -> None:
     """Make our checks and PyCBC's, before any strain is read."""
     check_limits(opt, _LIMITS)
+    if opt.whitened_snippets and (unused := _given(opt, _STRAIN_OPTIONS)):
+        logger.warning("Snippets need no strain, so these choose nothing: %s", unused)
+    if unused := _given(opt, _GLITCH_OPTIONS):
+        logger.warning("Learning starts from preset search, and not from %s", unused)
     with failing_to("use these options"):
         pycbc.psd.verify_psd_options(opt, parser)
         if opt.glitch_times:
             # The GPS span is optional here, since each glitch brings its own.
             spanned = vars(opt) | {"gps_start_time": 1, "gps_end_time": 1}
             pycbc.strain.verify_strain_options(argparse.Namespace(**spanned), parser)
+
+
+def _given(opt: argparse.Namespace, names: Iterable[str]) -> str:
+    return " ".join(flag_of(name) for name in names if getattr(opt, name, None))
 
 
 def from_snippets(opt: argparse.Namespace, left_out: Counter) -> Iterator[Recording]:
@@ -108,9 +130,10 @@ def _usable_times(
 ) -> list[float]:
     entries = read_list(opt.glitch_times)
     times: list[float] = []
-    for time in choose_times(
+    listed = choose_times(
         entries, reader.detector, opt.labels, opt.min_confidence, left_out
-    ):
+    )
+    for time in listed:
         if not reader.start + MARGIN <= time <= reader.end - MARGIN:
             left_out[f"outside the GPS span or within {MARGIN} s of its ends"] += 1
         elif times and time - times[-1] <= REACH:
@@ -118,6 +141,12 @@ def _usable_times(
             left_out[f"within {REACH:g} s of another"] += 1
         else:
             times.append(time)
+    if not times:
+        raise InputError(
+            f"no glitch to learn from: all {len(listed)} chosen lie outside the GPS "
+            f"span {reader.start:.0f} to {reader.end:.0f}, or within {MARGIN} s of its "
+            f"ends. They run from {listed[0]:.0f} to {listed[-1]:.0f}"
+        )
     return times
 
 
@@ -131,6 +160,12 @@ def _thinned(items: Sequence[Item], left_out: Counter) -> Iterable[Item]:
 
 def _band(opt: argparse.Namespace, rate: float) -> np.ndarray:
     low, high = opt.low_frequency_cutoff, min(opt.high_frequency_cutoff, 0.47 * rate)
+    if high < opt.high_frequency_cutoff:
+        logger.warning(
+            "At a sample rate of %g Hz the band ends at %g Hz, and not at "
+            "--high-frequency-cutoff",
+            *(rate, high),
+        )
     if high < 2 * low:
         raise InputError(
             f"the band from --low-frequency-cutoff, {low:g} to {high:g} Hz, must "

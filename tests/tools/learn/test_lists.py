@@ -133,6 +133,28 @@ def test_choices_that_a_plain_list_cannot_serve_are_refused(tmp_path):
         times(tmp_path, "1266281982", confidence=0.9)
 
 
+@pytest.mark.parametrize(
+    "content, labels, message",
+    [
+        ("peak_time,confidence,label\n1266281982,0,Blip", None, "is 0.* Omicron's"),
+        (TABLE.replace("0.99\n", "0.7\n"), ["Blip"], "of the 2 chosen is 0.7"),
+        (TABLE.replace("H1", "V1"), None, "no glitch in H1.*found L1, V1"),
+        (TABLE, [","], r"labelled ','; found Blip \(2\)"),
+    ],
+    ids=["training table", "low confidence", "detector", "empty label"],
+)
+def test_a_filter_that_leaves_nothing_says_why(tmp_path, content, labels, message):
+    with pytest.raises(InputError, match=message):
+        times(tmp_path, content, labels, 0.9)
+
+
+def test_a_blank_confidence_is_counted_apart(tmp_path):
+    left_out, listed = Counter(), entries(tmp_path, TABLE.replace(",1.0", ","))
+    assert choose_times(listed, "H1", None, 0.9, left_out) == TIMES
+    assert left_out["with no confidence for --min-confidence"] == 1
+    assert left_out["below --min-confidence"] == 1
+
+
 def test_no_line_with_a_time_goes_uncounted(tmp_path, caplog):
     plain = "Blips\nH1 1266281982.66\nl1 1266281990 # loud\n1266281984.25, 8\n"
     samples = [TABLE, TABLE.replace(",", " "), "Title\n" + TABLE, plain, OMICRON]
