@@ -42,7 +42,13 @@ _TITLE_COMMENT = re.compile(r"\s[#;](\s++(?!\d)|$)")
 
 
 def read_text(path: str | Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
-    """Return a file's text, unzipped, with Unix line ends. `what` names it."""
+    """Return a file's text, with plain quotes, spaces and signs. `what` names it."""
+    text = read_text_as_typed(path, what, limit)
+    return unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
+
+
+def read_text_as_typed(path: str | Path, what: str, limit: int) -> str:
+    """Return a file's text, unzipped, with Unix line ends and no other change."""
     try:
         with Path(path).open("rb") as file:
             zipped = file.peek(2).startswith(b"\x1f\x8b")
@@ -59,8 +65,9 @@ def read_text(path: str | Path, what: str, limit: int = MAX_TEXT_BYTES) -> str:
     text = _decode(raw)
     if "\0" in text:
         raise InputError(f"{what} {path} is a binary file; expected text")
-    text = unicodedata.normalize("NFC", text).translate(_TYPOGRAPHY)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    # Editors' marks of a file's start and end; joined files have several starts.
+    return re.sub("(?m)^\ufeff+", "", text).removesuffix("\x1a")
 
 
 def _decode(raw: bytes) -> str:

@@ -10,7 +10,7 @@ import pycbc.workflow as wf
 import pytest
 from pycbc.workflow import core
 
-from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
 from support.jobs import FAKE_START, gaussian_job
 from support.programs import BIN, CHECKOUT, read_triggers, run, write_bank
 
@@ -73,7 +73,7 @@ def folder(tmp_path, monkeypatch):
     (tmp_path / "inputs").mkdir()
     write_bank(tmp_path / "inputs/bank.hdf", [(36, 29), (20, 10)])
     (tmp_path / "analysis.ini").write_text(ANALYSIS)
-    unranked = re.sub(r"(sngl-ranking|keep-loudest-stat) =.*", "", ANALYSIS)
+    unranked = re.sub(r"sngl-ranking =.*", "", ANALYSIS)
     (tmp_path / "analysis-osg.ini").write_text(unranked)
     return tmp_path
 
@@ -114,8 +114,9 @@ def test_columns_only_changes_nothing_else():
 
 
 @pytest.mark.parametrize("stock", [None, "newsnr_sgveto_psdvar"])
-@pytest.mark.parametrize("fragment, form", [("ranking", "osg"), ("odds", "odds")])
-def test_every_job_gets_the_same_ranking(fragment, form, stock):
+@pytest.mark.parametrize("form", FORMS)
+def test_every_job_ranks_alike_and_thins_by_the_stock_ranking(form, stock):
+    fragment = "ranking" if form == "osg" else form
     name = f"{stock or 'newsnr_sgveto'}_{form}"
     workflow, jobs = build(
         "analysis-osg.ini",
@@ -123,7 +124,7 @@ def test_every_job_gets_the_same_ranking(fragment, form, stock):
         overrides=[f"coinc:sngl-ranking:{name}"] if stock else [],
     )
     assert "--osg-chisq" in arguments(jobs["H1"])
-    assert value_of("--keep-loudest-stat", arguments(jobs["H1"])) == name
+    assert value_of("--keep-loudest-stat", arguments(jobs["H1"])) == "newsnr_sgveto"
     for section in RANKED:
         program = core.Executable(workflow.cp, section, ifos="H1", out_dir=".")
         assert value_of("--sngl-ranking", program.common_options) == name
@@ -140,7 +141,7 @@ def test_the_odds_fragment_has_the_rankings_fit_threshold():
 
 
 def test_an_old_ranking_left_in_is_an_error():
-    with pytest.raises(ValueError, match=r"keep-loudest-stat|sngl-ranking"):
+    with pytest.raises(ValueError, match="sngl-ranking"):
         build("analysis.ini", "config/osg-ranking.ini")
 
 

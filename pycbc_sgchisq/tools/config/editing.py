@@ -3,12 +3,23 @@
 import re
 from collections.abc import Callable, Sequence
 
+from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni, program_of
 
 
 def words_of(ini: WorkflowIni, place: Place) -> list[str]:
     """Return the words that a job gets from this place."""
     return [word.strip("'\"") for word in ini.value(place).split()]
+
+
+def numbers_of(ini: WorkflowIni, place: Place) -> list[float]:
+    """Return the numbers at this place, of which there is at least one."""
+    words = words_of(ini, place)
+    try:
+        return [float(word) for word in words or [""]]
+    except ValueError:
+        found = ini.value(place)
+        raise InputError(f"{place}: expected a number, found {found!r}") from None
 
 
 def programs_of(ini: WorkflowIni, place: Place) -> set[str]:

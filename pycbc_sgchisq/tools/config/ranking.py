@@ -10,14 +10,15 @@ from pycbc_sgchisq.plugin.ranking_names import (
     our_form,
     ranking_keywords,
 )
-from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
 from pycbc_sgchisq.tools.config.editing import programs_of, provide, rewrite, words_of
 from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni
 
 logger = logging.getLogger(__name__)
 
-_RANKING_KEYS = ("sngl-ranking", "keep-loudest-stat")
-_PLOTTED_KEYS = ("x-var", "y-var", "z-var", "plot-type")
+#: Keys that rank or plot triggers, and keys that delete them.
+RANKING_KEYS = ("sngl-ranking", "x-var", "y-var", "z-var", "plot-type")
+DELETING_KEYS = ("keep-loudest-stat", "trigger-cuts")
 # Result pages, which may rank by plain SNR whatever the search does.
 _PAGES = {"singles_minifollowup", "page_snglinfo", "page_coincinfo"}
 _TAKE_KEYWORDS = (
@@ -27,6 +28,8 @@ _TAKE_KEYWORDS = (
     "plot_binnedhist",
     *sorted(_PAGES),
 )
+#: The programs of the offline search that require ``sngl-ranking``.
+RANKING_PROGRAMS = (*_TAKE_KEYWORDS, "bin_trigger_rates_dq")
 
 
 def search_ranking(ini: WorkflowIni) -> str | None:
@@ -35,65 +38,78 @@ def search_ranking(ini: WorkflowIni) -> str | None:
     return " ".join(words_of(ini, places[0])) if places else None
 
 
-def swap_rankings(ini: WorkflowIni, chosen: str | None) -> None:
-    """Put `chosen`, or else each ranking's own ``_odds`` form, wherever one is set."""
-    if search_ranking(ini) is None:
-        raise InputError(
-            "no section sets sngl-ranking: give all the files of the workflow, or "
-            "--columns-only"
-        )
-    # This plot has a fixed list of rankings, so it must not follow a reference.
-    fixed = {p: ini.value(p) for p in ini.places("plot_singles_timefreq", "rank")}
-    places = _with_keys(ini, (*_RANKING_KEYS, *_PLOTTED_KEYS, "trigger-cuts"))
+def swap_rankings(ini: WorkflowIni, asked: str | None) -> None:
+    """Put a ranking of ours wherever triggers are ranked or plotted.
+
+    `asked` is a ranking, or one of `FORMS` for that form of each. By default ours
+    stay, and the others take the search's form, or else the recommended one.
+    """
+    current = search_ranking(ini) or ""
+    default = (RANKINGS[current].form or current) if current in RANKINGS else FORMS[0]
+    wanted = asked or default
     searched = [
         place
         for place in _with_keys(ini, ["sngl-ranking"])
         if words_of(ini, place) != ["snr"] or programs_of(ini, place) - _PAGES
     ]
+
+    def swapped(name: str, searching: bool = False) -> str:
+        if name in RANKINGS and not asked:
+            return name
+        if wanted in FORMS:
+            return our_form(name, wanted) or name
+        return wanted if searching or name in RANKINGS or our_form(name) else name
+
     for place in searched:
-        _require_swappable(ini, place, chosen)
-    before = {place: ini.value(place) for place in _with_keys(ini, ["trigger-cuts"])}
-    rewrite(ini, places, partial(_swapped, chosen))
-    if chosen:
-        rewrite(ini, searched, lambda _: chosen)
-    for place, value in fixed.items():
-        if ini.value(place) != value:
-            ini[place] = value
-    for place, value in before.items():
-        if ini.value(place) != value:
-            logger.warning(
-                "%s now also removes the triggers that we mark down below its limit; "
-                "try the limit on injections. In a short run, PyCBC's jobs fail if "
-                "it leaves no background",
-                place,
+        words = words_of(ini, place)
+        if len(words) != 1:
+            raise InputError(
+                f"{place}: expected one ranking, found {ini.value(place)!r}; PyCBC "
+                "takes comments only on lines of their own"
             )
-    for place in ini.places("inspiral", "keep-loudest-stat"):
-        if words_of(ini, place) == ["snr"]:
-            logger.warning("%s stays snr, which has no _odds form", place)
+        if wanted in FORMS and not our_form(words[0], wanted):
+            _require_kept(place, words[0], wanted, asked)
+    rewrite(ini, _with_keys(ini, RANKING_KEYS), swapped)
+    rewrite(ini, searched, partial(swapped, searching=True))
 
 
-def _require_swappable(ini: WorkflowIni, place: Place, chosen: str | None) -> None:
-    words = words_of(ini, place)
-    if len(words) != 1:
+def _require_kept(place: Place, name: str, form: str, asked: str | None) -> None:
+    if asked or name not in RANKINGS:
+        known = [ranking.stock for ranking in RANKINGS.values() if ranking.form == form]
         raise InputError(
-            f"{place}: expected one ranking, found {ini.value(place)!r}; PyCBC takes "
-            "comments only on lines of their own"
-        )
-    if not chosen and not our_form(words[0]):
-        known = [name.removesuffix("_odds") for name in RANKINGS if "_odds" in name]
-        raise InputError(
-            f"{place} is {words[0]}, which has no _odds form; give --ranking or "
+            f"{place} is {name}, which has no _{form} form; give --ranking NAME or "
             f"--columns-only, or use one of {', '.join(known)}"
         )
 
 
-def _swapped(chosen: str | None, word: str) -> str:
-    name, colon, limit = word.partition(":")
-    if not colon:
-        return (chosen or our_form(name) or word) if our_form(name) else word
-    # A cut's limit was chosen for its own ranking, so only the form changes.
-    form = chosen.rpartition("_")[2] if chosen else "odds"
-    return f"{our_form(name, form) or name}:{limit}"
+def note_risky_rankings(ini: WorkflowIni) -> None:
+    """Warn where a ranking of ours deletes triggers, or meets another one's fits."""
+    for place in _with_keys(ini, DELETING_KEYS):
+        for name in names_at(ini, place) & RANKINGS.keys():
+            logger.warning(
+                "%s uses %s, so a merger that we mark down can be deleted%s. "
+                "%s is safe",
+                place,
+                name,
+                "" if place.key == "trigger-cuts" else " where no review can see it",
+                RANKINGS[name].stock,
+            )
+    ranked = {
+        place: " ".join(names_at(ini, place))
+        for program in ("coinc", "sngls", "fit_by_template", "bin_trigger_rates_dq")
+        for place in ini.places(program, "sngl-ranking")
+    }
+    if len({*ranked.values()}) > 1:
+        logger.warning(
+            "the search and its fits should share one ranking, but %s",
+            ", ".join(f"{place} is {name}" for place, name in ranked.items()),
+        )
+
+
+def names_at(ini: WorkflowIni, place: Place) -> set[str]:
+    """Return the rankings and other quantities that a key names, in cuts too."""
+    words = ini.value(place, strict=False).split()
+    return {word.strip("'\"").partition(":")[0] for word in words}
 
 
 def add_keywords(ini: WorkflowIni, keywords: Sequence[str]) -> None:

@@ -9,11 +9,13 @@ import os
 import re
 import textwrap
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.text import read_text
+from pycbc_sgchisq.io.text import read_text_as_typed
+from pycbc_sgchisq.tools.config.pycbc_parser import resolves_shared_options
 
 # ${section|key}, ${key} or %(key)s. A colon marks ${which:...} and ${resolve:...}.
 _REFERENCE = re.compile(r"\$\{(?:([^}:|]+)\|)?([^}:|]+)}|%\(([^)]+)\)s")
@@ -39,6 +41,7 @@ class WorkflowIni:
         #: The file that set each value.
         self.files: dict[Place, Path] = {}
         #: The lines above each key, and above each header under the key "".
+        #: Those that end a file are under its last header and the key "\n".
         self.comments: dict[Place, list[str]] = {}
         for path in paths:
             self._read(path)
@@ -76,20 +79,42 @@ class WorkflowIni:
         found = (self.find(section, key) for section in self.sections(program))
         return [place for place in dict.fromkeys(found) if place]
 
-    def value(self, place: Place) -> str:
-        """Return a value with its references to other keys filled in."""
-        return self.expand(self[place], place)
+    def inherited(self, section: str, key: str) -> Place | None:
+        """Return where the jobs of a tagged section get the key from."""
+        program = program_of(section)
+        names = (section, program, f"{program}-defaultvalues")
+        return next(filter(None, (self.find(name, key) for name in names)), None)
 
-    def expand(self, text: str, place: Place, within: tuple[Place, ...] = ()) -> str:
+    def value(self, place: Place, strict: bool = True) -> str:
+        """Return a value with its references to other keys filled in.
+
+        One that leads nowhere is an error if `strict`, and else stays as typed.
+        """
+        return self.expand(self[place], place, strict)
+
+    def resolves(self, place: Place) -> bool:
+        """Return whether the value is known here. The generator may be given more."""
+        return not _REFERENCE.search(self.value(place, strict=False))
+
+    def expand(
+        self, text: str, place: Place, strict: bool = True, within: Sequence[Place] = ()
+    ) -> str:
         """Fill in the references of `text`, which is typed at `place`."""
         if place in within or len(within) > 50:
             raise InputError(f"{place} refers to itself")
 
         def filled(match: re.Match[str]) -> str:
             if origin := self._origin(match, place):
-                return self.expand(self[origin], origin, (*within, place))
+                return self.expand(self[origin], origin, strict, (*within, place))
             if match[1] == "environment" and match[2] in os.environ:
                 return os.environ[match[2]]
+            if not strict:
+                return match[0]
+            if match[2] in self._shared_options(match[1]):
+                raise InputError(
+                    f"{place} refers to {match[0]}, which the PyCBC installed here "
+                    "cannot resolve; refer to a section that shares the key"
+                )
             raise InputError(f"{place} refers to {match[0]}, which is not set")
 
         text = _REFERENCE.sub(filled, text)
@@ -101,6 +126,15 @@ class WorkflowIni:
         """Return the places that `text`, typed at `place`, refers to."""
         found = (self._origin(match, place) for match in _REFERENCE.finditer(text))
         return [origin for origin in found if origin]
+
+    def restore_references(self, place: Place, before: "WorkflowIni") -> None:
+        """Put its former value in place of each reference whose value has changed."""
+
+        def restored(match: re.Match[str]) -> str:
+            old, new = (x.expand(match[0], place, strict=False) for x in (before, self))
+            return match[0] if new == old else old
+
+        self[place] = _REFERENCE.sub(restored, self[place])
 
     def put(self, section: str, key: str, value: str) -> None:
         """Set a key for this section, and for none that shared it."""
@@ -126,16 +160,30 @@ class WorkflowIni:
             for key, value in keys.items():
                 lines += self.comments.get(Place(header, key), [])
                 lines += f"{key} = {value}".replace("\n", "\n    ").split("\n")
+            # The comments of keys that have gone stay in their section.
+            for place, comments in self.comments.items():
+                if place.header == header and place.key not in ("", *keys):
+                    lines += comments
         return "".join(f"{line.rstrip()}\n" for line in lines[1:])
 
     def _origin(self, match: re.Match[str], place: Place) -> Place | None:
         key = match[2] or match[3]
+        if key in self._shared_options(match[1]) and self._shared_options_resolve:
+            return Place(match[1], key)
         sections = [match[1]] if match[1] else self.members(place.header)
         found = (self.find(section, key) for section in [*sections, "DEFAULT"])
         return next(filter(None, found), None)
 
+    def _shared_options(self, section: str | None) -> dict[str, str]:
+        is_shared = section and section.startswith("sharedoptions-")
+        return self.blocks.get(section or "", {}) if is_shared else {}
+
+    @cached_property
+    def _shared_options_resolve(self) -> bool:
+        return resolves_shared_options()
+
     def _read(self, path: Path) -> None:
-        text = read_text(path, "configuration file", _MAX_FILE_BYTES)
+        text = read_text_as_typed(path, "configuration file", _MAX_FILE_BYTES)
         parser = configparser.ConfigParser(interpolation=None, default_section="\0")
         parser.optionxform = str  # type: ignore[assignment, method-assign]
         try:
@@ -165,6 +213,12 @@ class WorkflowIni:
                 continue
             self.comments.setdefault(place, []).extend(waiting)
             waiting = []
+        self.comments.setdefault(Place(place.header, "\n"), []).extend(waiting)
+
+
+def tags_of(section: str) -> list[str]:
+    """Return the tags that a job needs to get this section's keys."""
+    return section.split("-")[1:]
 
 
 def program_of(section: str) -> str:

@@ -1,5 +1,6 @@
 """What pycbc_sgchisq_config writes, as PyCBC's own parser reads it."""
 
+import configparser
 import shutil
 import sys
 from pathlib import Path
@@ -9,10 +10,11 @@ from pycbc.types.config import InterpolatingConfigParser
 from pycbc.workflow import Executable, WorkflowConfigParser
 
 from pycbc_sgchisq.core.glitches.settings import load_family_file
-from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.ranking_names import our_form
+from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
 from pycbc_sgchisq.tools.config.command import main
 from support.offline_search import INI_FILES, write_ini_files
-from support.programs import CHECKOUT
+from support.programs import CHECKOUT, write_bank
 
 RELEASE = CHECKOUT / "tests" / "releases" / "0.1.0"
 SMALL = """
@@ -25,6 +27,12 @@ snr-threshold = 4
 [coinc]
 sngl-ranking = newsnr
 """
+FITTED = f"{SMALL}[fit_by_template]\nsngl-ranking = newsnr\nstat-threshold = 6\n"
+THINNING = "keep-loudest-interval = 1.072\nkeep-loudest-num = 100"
+
+
+def in_jobs(lines, text=SMALL):
+    return text.replace("[inspiral]\n", f"[inspiral]\n{lines}\n")
 
 
 @pytest.fixture(autouse=True)
@@ -61,7 +69,7 @@ def configure(words="", files=INI_FILES, text=None):
 
 def test_each_change_is_printed_and_there_is_no_other(capsys):
     before, after = read(*INI_FILES), configure("--no-plots --fit-threshold 4.75")
-    ours = "newsnr_sgveto_psdvar_odds"
+    ours, plotted = our_form("newsnr_sgveto_psdvar"), our_form("newsnr_sgveto")
     ranked = "coinc sngls fit_by_template bin_trigger_rates_dq singles_minifollowup"
     ranked += " page_coincinfo page_snglinfo plot_binnedhist"
     fitted = "fit_by_template bin_trigger_rates_dq plot_binnedhist"
@@ -70,16 +78,14 @@ def test_each_change_is_printed_and_there_is_no_other(capsys):
         **{(section, "stat-threshold"): "4.75" for section in fitted.split()},
         ("common", "fit-threshold"): "4.75",
         ("inspiral", "osg-chisq"): "",
-        ("inspiral", "keep-loudest-stat"): "newsnr_sgveto_odds",
-        ("sngls", "trigger-cuts"): "newsnr_odds:3.6:lower traditional_chisq:100:upper",
         ("singles_minifollowup", "min-sngl-ranking"): "4.75",
-        ("plot_singles-mtotal_eta_newsnr", "z-var"): '"newsnr_sgveto_odds"',
-        ("plot_singles-mtotal_eta_newsnr", "min-z"): "4.75",
-        ("plot_hist-summnewsnr", "x-var"): "newsnr_sgveto_odds",
+        ("plot_singles-mtotal_eta_newsnr", "z-var"): f'"{plotted}"',
+        ("plot_hist-summnewsnr", "x-var"): plotted,
         ("plot_hist-summnewsnr", "x-min"): "4.75",
     }
     first, *others = capsys.readouterr().out.split("Wrote ")[:3]
-    assert len(first.splitlines()) == 14
+    assert len(first.splitlines()) == 15
+    assert "[plot_binnedhist] stat-threshold = 4.75  (was 6.0; it follows" in first
     assert f"[coinc&sngls] sngl-ranking = {ours}  (was newsnr_sgveto_psdvar)" in first
     assert all("Nothing to change" in printed for printed in others)
 
@@ -128,6 +134,7 @@ def test_a_keyword_that_the_fits_lack_is_noted(caplog):
 
 def test_a_variable_that_others_use_is_left_to_them():
     after = configure(
+        "--ranking odds",
         text="""
 [names]
 rank = newsnr
@@ -144,7 +151,7 @@ stat-threshold = ${names|six}
 rank = ${coinc|sngl-ranking}
 [plot_binnedhist-a]
 stat-fit-threshold = 6
-"""
+""",
     )
     assert after["fit_by_template", "sngl-ranking"] == "newsnr_odds"
     for section, key in [
@@ -180,7 +187,29 @@ def test_our_plot_takes_nothing_from_the_analysts(theirs, tags):
         assert options(after, tag) == options(before, tag)
     ours = options(after, "osg_rchisq")
     assert ours["--x-var"] == "mtotal" and float(ours.get("--max-y", "inf")) > 100
-    assert float(ours.get("--min-z", 0)) < 4
+    assert ours["--min-z"] == "6"  # Without it, PyCBC ranks the whole file at once.
+
+
+@pytest.mark.parametrize(
+    "words, shown", [("", "newsnr_sgveto_psdvar"), ("--columns-only", None)]
+)
+def test_our_histogram_shows_the_ranking_that_the_page_lacks(words, shown):
+    words += " --config-overrides plot_hist-summnewsnr:x-var:newsnr_sgveto_psdvar"
+    main(["--config-files", *INI_FILES, "--output-file", "first.ini", *words.split()])
+    after = configure(files=["first.ini"])
+    expected = shown or our_form("newsnr_sgveto_psdvar")
+    assert after["plot_hist-summ_osg", "x-var"] == expected
+    assert after["plot_hist-summ_osg", "x-min"] == "6"
+
+
+def test_the_plots_of_release_0_2_0_that_read_whole_files_are_mended():
+    after = configure(
+        text=f"""{SMALL}[executables]\nplot_singles = a\nplot_hist = b
+[plot_hist]\n[plot_hist-osg_rchisq]\nx-var = osg_rchisq\nx-min = 0.1\nx-max = 10
+[plot_singles]\n[plot_singles-osg_rchisq]\nz-var = newsnr_odds"""
+    )
+    assert after["plot_singles-osg_rchisq", "min-z"] == "6"
+    assert ("plot_hist-osg_rchisq", "x-var") not in after
 
 
 @pytest.mark.parametrize(
@@ -188,22 +217,168 @@ def test_our_plot_takes_nothing_from_the_analysts(theirs, tags):
     [(4, True), (RANKINGS["newsnr_odds"].fit_threshold, False), (6, False)],
 )
 def test_a_fit_that_loses_triggers_is_noted(theirs, noted, caplog):
-    configure(text=f"{SMALL}[fit_by_template]\nstat-threshold = {theirs}")
+    configure("--ranking odds", text=FITTED.replace("= 6", f"= {theirs}"))
     assert ("fewer triggers are fitted" in caplog.text) == noted
 
 
-def test_no_fit_starts_below_the_triggers(caplog):
-    text = SMALL.replace("= 4", "= 6.25") + "[fit_by_template]\nstat-threshold = 7"
-    assert configure(text=text)["fit_by_template", "stat-threshold"] == "6.25"
-    assert "the fits start there" in caplog.text
+@pytest.mark.parametrize(
+    "more, threshold, note",
+    [
+        ("", "4.5", ""),
+        ("[inspiral-l1]\nnewsnr-threshold = 5", "5", "the fits start there"),
+        ("[inspiral-full_data]\nnewsnr-threshold = 6.25", "6.25", "start there"),
+        ("[inspiral-injections]\nnewsnr-threshold = 5", "4.5", ""),
+        ("[injections-bbh]\n[inspiral-bbh]\nnewsnr-threshold = 5", "4.5", ""),
+        ("trigger-cuts = snr:5.25:lower", "5.25", "the fits start there"),
+        ("trigger-cuts = snr:90:upper newsnr:5:lower_inc", "5", "start there"),
+        ("trigger-cuts = psd_var_val:10:upper", "4.5", "also cuts triggers"),
+        ("[inspiral-h1]\nchisq-threshold = 10", "4.5", "also cuts triggers"),
+        (f"[inspiral-defaultvalues]\n{THINNING}", "6", "threshold stays yours"),
+    ],
+)
+def test_no_fit_starts_below_the_triggers(more, threshold, note, caplog):
+    after = configure("--ranking odds", text=FITTED + more)
+    assert after["fit_by_template", "stat-threshold"] == threshold
+    assert note in caplog.text and bool(note) == bool(caplog.text)
+
+
+@pytest.mark.parametrize(
+    "words, text, note",
+    [
+        ("--fit-threshold 4.5", in_jobs(THINNING, FITTED), "thins the triggers"),
+        ("", f"{FITTED}trigger-cuts = snr:6.5:lower", "removes triggers below 6.5"),
+        ("", in_jobs("chisq-snr-threshold = 7", FITTED), "were not tested"),
+    ],
+    ids=["thinned", "cut", "untested"],
+)
+def test_a_chosen_threshold_that_is_too_low_is_noted(words, text, note, caplog):
+    configure(f"--ranking osg {words}", text=text)
+    assert note in caplog.text
+
+
+@pytest.mark.parametrize("form", [None, *FORMS])
+def test_the_fit_threshold_moves_only_if_the_ranking_needs_it(form):
+    after = configure(f"--ranking {form}" if form else "", text=FITTED)
+    name = our_form("newsnr", form or FORMS[0])
+    assert after["coinc", "sngl-ranking"] == name
+    expected = RANKINGS[name].fit_threshold or 6
+    assert float(after["fit_by_template", "stat-threshold"]) == expected
+
+
+@pytest.mark.parametrize("name", [*(our_form("newsnr", f) for f in FORMS), "osg_snr"])
+def test_a_file_that_names_a_ranking_of_ours_keeps_it(name):
+    after = configure(text=FITTED.replace("newsnr", name, 1))
+    assert {v for (_, key), v in after.items() if key == "sngl-ranking"} == {name}
+
+
+@pytest.mark.parametrize("words", ["", "--ranking osg_snr", "--fit-threshold 5"])
+@pytest.mark.parametrize("stat", ["newsnr", "${coinc|sngl-ranking}"])
+def test_what_deletes_triggers_stays_stock(stat, words):
+    jobs = f"{THINNING}\nkeep-loudest-stat = {stat}\n"
+    jobs += "sgchisq-snr-threshold = ${fit_by_template|stat-threshold}"
+    text = in_jobs(jobs, FITTED) + f"[sngls]\ntrigger-cuts = {stat}:5.5:lower"
+    after = configure(words, text=text)
+    assert after["coinc", "sngl-ranking"] in RANKINGS
+    assert after["inspiral", "keep-loudest-stat"] == "newsnr"
+    assert after["inspiral", "sgchisq-snr-threshold"] == "6"
+    assert after["sngls", "trigger-cuts"] == "newsnr:5.5:lower"
+
+
+def test_thinning_by_our_ranking_is_obeyed_with_a_note(caplog):
+    words = "--config-overrides inspiral:keep-loudest-stat:newsnr_odds"
+    after = configure(words, text=in_jobs(THINNING))
+    assert after["inspiral", "keep-loudest-stat"] == "newsnr_odds"
+    assert "where no review can see it. newsnr is safe" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "section, key, value",
+    [
+        ("coinc-full_data", "loudest-keep-values", "[-1:5,-3:5]"),
+        ("sngls_statmap", "fit-threshold", "H1:0 L1:0"),
+        ("combine_statmap&exclude_zerolag", "fit-threshold", "H1:0"),
+        ("sngls", "statistic-keywords", "statistic_correction:-3"),
+        ("sngls", "statistic-files", "fits.hdf"),
+        ("page_farstat-summ", "max-x", "25"),
+    ],
+)
+def test_values_in_the_statistics_units_are_noted_once(section, key, value, caplog):
+    after = configure(text=f"{SMALL}[{section}]\n{key} = {value}")
+    assert after[section.partition("&")[0], key] == value
+    assert caplog.text.count(f"[{section}] {key}") == 1
+
+
+def test_text_that_is_not_ours_comes_through_as_typed():
+    title = "'Jane\u2019s \u201cO4\u201d\u00a0se\u0301arch, \u22123\u2028\u200b\x0c.'"
+    lines = [
+        f"analysis-title = {title}",
+        "end = ${workflow|given-later}",
+        "; Jane\u2019s",
+    ]
+    Path("mine.ini").write_text(SMALL + "\n".join(["[results_page]", *lines]), "utf-8")
+    main(["--config-files", "mine.ini", "--output-file", "osg.ini"])
+    assert Path("osg.ini").read_text("utf-8").split("\n")[-4:-1] == lines
+
+
+@pytest.mark.parametrize("later_pycbc", [False, True])
+def test_references_to_shared_options_follow_pycbc(later_pycbc, monkeypatch):
+    def remove_section(self, name):  # PyCBC after 2.11 keeps them until it resolves.
+        if not name.startswith("sharedoptions-"):
+            stock_remove(self, name)
+
+    stock_remove = InterpolatingConfigParser.remove_section
+    if later_pycbc:
+        monkeypatch.setattr(InterpolatingConfigParser, "remove_section", remove_section)
+    reference = "${sharedoptions-ranked|sngl-ranking}"
+    text = in_jobs(
+        f"keep-loudest-stat = {reference}", SMALL.replace("newsnr", reference)
+    )
+    text += "[sharedoptions]\nranked = sngls\n"
+    text += "[sharedoptions-ranked]\nsngl-ranking = newsnr"
+    Path("mine.ini").write_text(text)
+    try:
+        WorkflowConfigParser(["mine.ini"])
+    except configparser.Error:
+        assert not later_pycbc
+        with pytest.raises(SystemExit, match="installed here cannot resolve"):
+            configure(text=text)
+        return
+    main(["--config-files", "mine.ini", "--output-file", "osg.ini"])
+    after = WorkflowConfigParser(["osg.ini"])
+    assert after.get("coinc", "sngl-ranking") == our_form("newsnr")
+    assert after.get("inspiral", "keep-loudest-stat") == "newsnr"
+    assert f"sngl-ranking = {reference}" in Path("osg.ini").read_text()
+
+
+def test_a_region_is_tried_on_the_bank(folder, caplog):
+    write_bank(folder / "bank.hdf", [(36, 29)])
+    words = "--config-overrides inspiral:osg-chisq-region:"
+    configure(f"{words}mtotal>100")
+    assert "matches no template" in caplog.text
+    with pytest.raises(SystemExit, match="stores no template_duration"):
+        configure(f"{words}template_duration<1")
+    configure(f"{words}(template_duration<1)&(chi_eff>0)&(f_lower>9)", text=SMALL)
+
+
+@pytest.mark.parametrize(
+    "text, note",
+    [
+        (in_jobs("snr-treshold = 4"), "snr-treshold: the pycbc_inspiral installed"),
+        (f"{SMALL}ranking-statistic = phasetd_exp_fit_fgbg_norm", "here rejects"),
+    ],
+    ids=["inspiral", "statistic"],
+)
+def test_what_only_another_pycbc_may_take_is_noted(text, note, caplog):
+    configure(text=text)
+    assert note in caplog.text
 
 
 def test_our_old_fragments_and_a_url_are_read(folder):
-    text = "[inspiral]\nbank = ${resolve:https://example.invalid/a.hdf}"
+    text = "[inspiral]\ngating-file = ${resolve:https://example.invalid/a.hdf}"
     Path("mine.ini").write_text(text)
     after = configure(files=[f"file://{folder}/mine.ini", "config/osg-ranking.ini"])
-    assert after["inspiral", "keep-loudest-stat"] == "newsnr_sgveto_odds"
-    assert after["inspiral", "bank"] == "{resolve:https://example.invalid/a.hdf}"
+    assert after["sngls", "sngl-ranking"] == "newsnr_sgveto_osg"
+    assert after["inspiral", "gating-file"] == "{resolve:https://example.invalid/a.hdf}"
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -255,6 +430,35 @@ def test_a_family_file_that_names_another_is_written_whole(folder):
         ("--cache H1:a/cache.hdf L1:b/cache.hdf", SMALL, "by their base names"),
         ("--cache a/cache.hdf --preset paper", SMALL, "cache"),
         ("--cache mine.ini", SMALL, "mine.ini"),
+        ("--fit-threshold 5", SMALL, "no template fits"),
+        ("--fit-threshold 3", FITTED, "snr-threshold removes triggers below 4"),
+        ("--ranking osg_joint_snr", SMALL, "needs --chisq-bins"),
+        ("", in_jobs("processing-scheme = cuda"), "would refuse.* cuda"),
+        (
+            "",
+            f"{SMALL}[inspiral-l1]\nprocessing-scheme = cupy",
+            "the l1 full_data jobs",
+        ),
+        ("", f"{SMALL}[inspiral-bbh]\ndownsample-factor = 4", "h1 bbh injections"),
+        ("", in_jobs("osg-chisq-region = mtotl > 20"), "no parameter 'mtotl'"),
+        ("", in_jobs("osg-chisq-region = 'mtotal > 20"), "quote that is not closed"),
+        ("", in_jobs("osg-chisq-regoin = mtotal > 20"), "regoin: .* no such option"),
+        ("", in_jobs("osg-chisq-snr-threshold = -1"), "SNR of 0 or more"),
+        ("", in_jobs("osg-chisq-f0-range = 5 12"), "outside the job's band"),
+        ("", in_jobs("osg-chisq-joint = True"), "no option takes the word 'True'"),
+        ("", in_jobs("keep-loudest-stat = newsnr_sg"), "invalid choice"),
+        ("", FITTED.replace("sngl-ranking", "sngl-stat"), "for an older PyCBC"),
+        ("", SMALL.replace("sngl-ranking", "ranking-statistic"), "an older PyCBC"),
+        ("", "[inspiral]\nsngl-snr-threshold = 4", "PyGRB"),
+        ("--columns-only", "[inspiral]\n[workflow]\ntrigger-name = 170817A", "PyGRB"),
+        (
+            "",
+            "[a]\nb = ${which:pycbc_multi_inspiral}\n[executables]\ninspiral = ${a|b}",
+            "PyGRB",
+        ),
+        ("", f"{SMALL}[executables]\ninspiral = /a/pycbc_inspiral_skymax", "skymax;"),
+        ("", "[model]\n[sampler]", "for parameter estimation"),
+        ("", "[executables]\ncalculate_psd = a", "runs no pycbc_inspiral"),
     ],
     ids=lambda value: value[-25:],
 )
