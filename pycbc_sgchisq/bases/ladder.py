@@ -6,6 +6,8 @@ cache's would be. So no value depends on which other templates the job has.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -13,7 +15,8 @@ from pycbc import DYN_RANGE_FAC
 from pycbc.conversions import mass1_from_mchirp_q
 from pycbc.waveform import get_fd_waveform
 
-from pycbc_sgchisq.bases.cache.transport import Anchor, make_anchor, transport
+from pycbc_sgchisq.bases.traits import is_plain
+from pycbc_sgchisq.bases.transport import Anchor, make_anchor, transport
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_time
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace.basis import Basis
@@ -27,7 +30,8 @@ _FREQUENCIES = np.array([70.0, 120.0, 200.0])
 # In seconds: chirp masses of about 12 to 2.3 M☉. Heavier ones merge in the band.
 _CHIRP_TIMES = (0.098, 1.9)
 _LOG_STEP = 0.06
-_SPARE_VECTORS = 0.15
+# A stand-in serves a whole step, which takes this share more vectors.
+_EXTRA_VECTORS = 0.15
 _MASS_RATIO = 1.32
 # Stand-ins are made on a grid of about this many seconds, and last at most so long.
 _DURATION = 64
@@ -49,50 +53,65 @@ class _StandIn:
 
 
 class SharedBases:
-    """The stand-ins of a job, each designed when a template first needs it."""
+    """The ladder's bases for the templates of a bank, with a ladder for each PSD."""
 
-    def __init__(self, settings: Settings) -> None:
-        self._settings = settings
-        self._ladders: WeakKeyDictionary[NoiseWeights, _Ladder] = WeakKeyDictionary()
+    def __init__(self, settings: Settings, table: Any) -> None:
+        self._settings, self._table = settings, table
+        self._ladders: WeakKeyDictionary[NoiseWeights, Ladder] = WeakKeyDictionary()
 
-    def basis(self, template: Template, noise: NoiseWeights) -> Basis | None:
+    def basis(
+        self, template_hash: int, template: Template, noise: NoiseWeights
+    ) -> Basis | None:
+        """Return a template's basis, or None if it resembles no stand-in."""
+        if template_hash in self._not_plain:
+            return None
+        if noise not in self._ladders:
+            self._ladders[noise] = Ladder(self._settings, noise)
+        return self._ladders[noise].basis(template)
+
+    @cached_property
+    def _not_plain(self) -> set[int]:
+        """The templates with precession, higher modes and the like."""
+        return set(self._table["template_hash"][~is_plain(self._table)].tolist())
+
+
+class Ladder:
+    """The stand-ins under one PSD, each designed when a template first needs it."""
+
+    def __init__(self, settings: Settings, noise: NoiseWeights) -> None:
+        self._settings, self._noise = settings, noise.shortened(_DURATION)
+        self._stand_ins: dict[int, _StandIn] = {}
+
+    def basis(self, template: Template) -> Basis | None:
         """Return a template's basis, or None if it resembles no stand-in."""
         chirp, late_share = _chirp(template)
         if not _CHIRP_TIMES[0] < chirp < _CHIRP_TIMES[1]:
             return None
-        if noise not in self._ladders:
-            self._ladders[noise] = _Ladder(self._settings, noise)
-        ladder = self._ladders[noise]
-        stand_in = ladder[round(np.log(chirp) / _LOG_STEP)]
+        step = round(np.log(chirp) / _LOG_STEP)
+        if step not in self._stand_ins:
+            self._stand_ins[step] = self._stand_in(np.exp(step * _LOG_STEP))
+        stand_in = self._stand_ins[step]
         low, high = np.multiply(_LATE_SHARE_RATIOS, stand_in.late_share)
-        match = _amplitudes(template, ladder.noise) @ stand_in.amplitudes
+        match = _amplitudes(template, self._noise) @ stand_in.amplitudes
         if not (low < late_share < high and match > 1 - _AMPLITUDE_MISMATCH):
             return None
         return transport(stand_in.anchor, template, self._settings)
 
-
-class _Ladder(dict[int, _StandIn]):
-    """The stand-ins under one PSD, by step."""
-
-    def __init__(self, settings: Settings, noise: NoiseWeights) -> None:
-        self._settings, self.noise = settings, noise.shortened(_DURATION)
-
-    def __missing__(self, step: int) -> _StandIn:
-        settings, noise, wanted = self._settings, self.noise, np.exp(step * _LOG_STEP)
-        # Chirp times go as the chirp mass to the -5/3, nearly.
-        mass = (-np.diff(chirp_time(_FREQUENCIES[::2], 1.0))[0] / wanted) ** 0.6
-        chirp, _ = _chirp(_waveform(mass, noise))
-        template = _waveform(mass * (chirp / wanted) ** 0.6, noise)
-        basis = design_basis(settings, template, noise, _SPARE_VECTORS)
-        self[step] = _StandIn(
+    def _stand_in(self, chirp: float) -> _StandIn:
+        settings, noise = self._settings, self._noise
+        # Chirp times go as the chirp mass to the -5/3, nearly. A trial corrects that.
+        mass = (-np.diff(chirp_time(_FREQUENCIES[::2], 1.0))[0] / chirp) ** 0.6
+        trial, _ = _chirp(_waveform(mass, noise, 1.01 * _FREQUENCIES[-1]))
+        template = _waveform(mass * (trial / chirp) ** 0.6, noise, noise.rate)
+        basis = design_basis(settings, template, noise, _EXTRA_VECTORS)
+        return _StandIn(
             make_anchor(basis, template, noise, settings),
             _chirp(template)[1],
             _amplitudes(template, noise),
         )
-        return self[step]
 
 
-def _waveform(chirp_mass: float, noise: NoiseWeights) -> Template:
+def _waveform(chirp_mass: float, noise: NoiseWeights, f_final: float) -> Template:
     heavier = float(mass1_from_mchirp_q(chirp_mass, _MASS_RATIO))
     (from_1_hz,) = chirp_time(np.ones(1), chirp_mass)
     plus, _ = get_fd_waveform(
@@ -104,7 +123,7 @@ def _waveform(chirp_mass: float, noise: NoiseWeights) -> Template:
         f_lower=min(
             max(noise.f_low, (from_1_hz / _LONGEST) ** (3 / 8)), _AMPLITUDE_FROM
         ),
-        f_final=noise.rate,
+        f_final=f_final,
     )
     plus.resize(len(noise.weights))
     return Template(plus.numpy().astype(np.complex64), noise.delta_f)

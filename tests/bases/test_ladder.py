@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from pycbc_sgchisq import osg_chisq
-from pycbc_sgchisq.bases import ladder as shared_bases
-from pycbc_sgchisq.bases.ladder import SharedBases
+from pycbc_sgchisq.bases import ladder
+from pycbc_sgchisq.bases.ladder import Ladder
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import fit_basis, place_glitches
@@ -31,16 +31,16 @@ def benches():
 
 
 def test_a_basis_is_the_same_in_any_company_and_loses_little(benches, monkeypatch):
-    designed, design = [], shared_bases.design_basis
+    designed, design = [], ladder.design_basis
     monkeypatch.setattr(
-        shared_bases, "design_basis", lambda *a: designed.append(1) or design(*a)
+        ladder, "design_basis", lambda *a: designed.append(1) or design(*a)
     )
     noise, templates = noise_of(benches[0]), [as_template(b.template) for b in benches]
-    job = SharedBases(SEARCH)
-    together = [job.basis(template, noise) for template in templates]
+    job = Ladder(SEARCH, noise)
+    together = [job.basis(template) for template in templates]
     assert len(designed) < len(ROWS)
     for template, basis in zip(templates, together, strict=True):
-        alone = SharedBases(SEARCH).basis(template, noise)
+        alone = Ladder(SEARCH, noise).basis(template)
         np.testing.assert_array_equal(alone.vectors, basis.vectors)
         placed = place_glitches(SEARCH, template, noise)
         own, shared = (
@@ -54,7 +54,7 @@ def test_the_value_is_exact_and_a_flag_gives_that_of_the_api():
     bench = Bench((9, 8), duration=128)
     data = bench.noise(1) + bench.glitch(9000, snr=20)
     noise = noise_of(bench)
-    basis = SharedBases(SEARCH).basis(as_template(bench.template), noise)
+    basis = Ladder(SEARCH, noise).basis(as_template(bench.template))
     rows = reference.basis_rows(bench.space, basis, noise.rate)
     expected, dof = bench.expected(data, INDICES, rows)
     shared = bench.columns(data, INDICES)
@@ -79,7 +79,7 @@ def test_the_value_is_exact_and_a_flag_gives_that_of_the_api():
 def test_a_template_unlike_its_stand_in_does_not_share(unlike):
     bench = Bench(**unlike)
     template = as_template(bench.template)
-    assert SharedBases(SEARCH).basis(template, noise_of(bench)) is None
+    assert Ladder(SEARCH, noise_of(bench)).basis(template) is None
 
 
 @pytest.mark.parametrize("flag", [{"preset": "blip"}, {"svd-fraction": 0.8}])

@@ -10,7 +10,7 @@ from pycbc.types import FrequencySeries, zeros
 from pycbc.waveform import get_waveform_filter
 
 from pycbc_sgchisq import osg_chisq, osg_glitch_evidence
-from pycbc_sgchisq.bases import bank as bank_bases
+from pycbc_sgchisq.bases.cache import lookup
 from pycbc_sgchisq.core.subspace import lags
 from pycbc_sgchisq.plugin.columns import EVIDENCE
 from pycbc_sgchisq.tools.add import command as add
@@ -132,11 +132,11 @@ def test_a_basis_in_the_wrong_place_is_reported(span, monkeypatch, caplog):
 
 @pytest.mark.parametrize("error", [-1024, -3000, 200])
 def test_a_blind_cache_is_reported_and_passed_over(error, cache, monkeypatch, caplog):  # noqa: F811
-    def misplaced(*args, transport=bank_bases.transport):
+    def misplaced(*args, transport=lookup.transport):
         basis = transport(*args)
         return replace(basis, start=basis.start + error)
 
-    monkeypatch.setattr(bank_bases, "transport", misplaced)
+    monkeypatch.setattr(lookup, "transport", misplaced)
     bench = Bench()
     strain = bench.glitch(9000, SNR)
     found = bench.columns(strain, [9020], {"osg-chisq-cache": cache})

@@ -1,13 +1,14 @@
 """What a job's templates lose with moved bases, on another grid than the builder's."""
 
+import functools
 import math
 
 import pycbc.psd
 
 from pycbc_sgchisq.bases.cache.format import read_anchors, read_header
 from pycbc_sgchisq.bases.cache.lookup import serving_anchors
-from pycbc_sgchisq.bases.cache.transport import transport
-from pycbc_sgchisq.bases.ladder import SharedBases
+from pycbc_sgchisq.bases.ladder import Ladder
+from pycbc_sgchisq.bases.transport import transport
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import fit_basis, place_glitches
@@ -49,8 +50,8 @@ def job_losses(cache, options):
 def shared_losses(options):
     """Return the losses with no cache, or NaN for a template that does not share."""
     settings = load_preset("search")
-    shared = SharedBases(settings)
-    return _losses(settings, options, lambda _, *more: shared.basis(*more))
+    ladder = functools.cache(functools.partial(Ladder, settings))
+    return _losses(settings, options, lambda _, h, noise: ladder(noise).basis(h))
 
 
 def _losses(settings, options, basis_of):

@@ -1,1 +1,1 @@
-"""Where bases are placed, stored and looked up."""
+"""The cache: how its anchors are chosen, stored and looked up."""

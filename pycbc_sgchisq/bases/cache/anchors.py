@@ -5,12 +5,10 @@ from typing import Any
 import numpy as np
 from scipy.spatial import KDTree
 
+from pycbc_sgchisq.bases.traits import BAND, approximants, parameters
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass
 from pycbc_sgchisq.errors import InputError
 
-PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
-#: The frequencies between which a template is filtered, in tables that know them.
-BAND = ("f_start", "f_end")
 #: The column of `coordinates` that holds the band's start.
 START_AXIS = 3
 MAX_ANCHORS = 20_000
@@ -25,18 +23,6 @@ _START_KNEE = 40.0
 _HIGHEST_END = 512.0
 # A bank that fills the same region more densely has templates a little further out.
 _REACH = 1.25
-
-
-def parameters(table: Any) -> np.ndarray:
-    """Return a row of `PARAMETERS` for each template; absent spins are 0."""
-    names = table.dtype.names
-    columns = [table[p] if p in names else np.zeros(len(table)) for p in PARAMETERS]
-    return np.column_stack(columns).astype(float)
-
-
-def approximants(table: Any) -> np.ndarray:
-    """Return each template's approximant as text."""
-    return np.asarray(table["approximant"]).astype(str)
 
 
 def choose_anchors(table: Any, spacing: float) -> np.ndarray:

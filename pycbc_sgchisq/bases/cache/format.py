@@ -12,8 +12,9 @@ from typing import Any
 import h5py
 import numpy as np
 
-from pycbc_sgchisq.bases.cache.anchors import BAND, MAX_ANCHORS, PARAMETERS
-from pycbc_sgchisq.bases.cache.transport import TRACK_POINTS, Anchor
+from pycbc_sgchisq.bases.cache.anchors import MAX_ANCHORS
+from pycbc_sgchisq.bases.traits import BAND, PARAMETERS
+from pycbc_sgchisq.bases.transport import TRACK_POINTS, Anchor
 from pycbc_sgchisq.core.glitches.settings import Settings, parse_settings
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.errors import InputError
@@ -27,6 +28,8 @@ MAX_MEASURED = 20_000_000
 
 #: A template's key, and the anchor on which its loss was measured.
 MEASURED = np.dtype([("key", "<u8"), ("anchor", "<i8")])
+#: The field that marks an anchor which serves any plain template near it.
+REGIONAL = "shared"
 
 _TRACK = ("frequencies", "times", "power")
 _INDEX_1 = np.dtype(
@@ -38,7 +41,7 @@ _INDEX_1 = np.dtype(
 _INDEX = np.dtype(
     _INDEX_1.descr
     + [(name, "<f8") for name in (*BAND, "smoothing")]
-    + [("shared", "u1")]
+    + [(REGIONAL, "u1")]
 )
 
 
@@ -67,19 +70,19 @@ def write_cache(
     description: dict[str, Any],
     traits: np.ndarray,
     anchors: Sequence[Anchor],
-    shared: int,
+    regional: int,
     measured: np.ndarray,
 ) -> None:
     """Write the anchors of the templates with these `traits`, atomically.
 
-    The first `shared` serve any template near them; the rest only those `measured`.
+    The first `regional` serve any template near them, the rest those `measured`.
     `description` holds `Header`'s base_digest, region, spacing and provenance.
     """
     blocks = [np.ascontiguousarray(a.basis.vectors, dtype="<c8") for a in anchors]
     index = np.zeros(len(anchors), dtype=_INDEX)
     for name in (*PARAMETERS, *BAND, "approximant"):
         index[name] = traits[name]
-    index["shared"][:shared] = 1
+    index[REGIONAL][:regional] = 1
     measured = np.sort(measured, order="key")
     index["rows"], index["length"] = np.transpose([block.shape for block in blocks])
     index["offset"] = np.cumsum([0] + [block.size for block in blocks[:-1]])

@@ -1,37 +1,64 @@
-"""What shapes each template's waveform, and so which anchor of a cache may serve it."""
+"""Which anchor of a cache serves each template of a job."""
 
 import argparse
-import hashlib
 import logging
-import re
-from importlib.metadata import entry_points
 from typing import Any
 
-import lalsimulation
 import numpy as np
-from pycbc.waveform import fd_approximants, filter_approximants
-from pycbc.waveform.waveform import default_args
 
 from pycbc_sgchisq.bases.cache import anchors
-from pycbc_sgchisq.bases.cache.format import Header
-from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass, chirp_time
+from pycbc_sgchisq.bases.cache.format import REGIONAL, Header, read_anchors
+from pycbc_sgchisq.bases.flags import blaming
+from pycbc_sgchisq.bases.traits import (
+    approximants,
+    is_plain,
+    made_in_time,
+    template_keys,
+    template_traits,
+)
+from pycbc_sgchisq.bases.transport import transport
+from pycbc_sgchisq.core.subspace.basis import Basis
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
+from pycbc_sgchisq.core.subspace.template import Template
 
 logger = logging.getLogger(__name__)
 
-# Columns that the distance between anchors accounts for, or that a job overrides.
-_ACCOUNTED_FOR = {*anchors.PARAMETERS, "approximant", "f_lower", "f_final"}
-_ACCOUNTED_FOR |= {"distance", "delta_f", "delta_t", "phase_order"}
-# With aligned spins, these only scale and turn the waveforms of these models.
-_ORIENTATION = {"inclination", "coa_phase", "long_asc_nodes", "f_ref"}
-_DOMINANT_MODE = re.compile(
-    r"(SPAtmplt|TaylorF2|S?EOBNRv[1245]|IMRPhenom([A-D]|XAS|XP|TP?|P(v\d)?))(_.*)?"
-)
-_MODEL_GROUPS = ("pycbc.waveform.fd", "pycbc.waveform.td")
 
-_TRAITS = np.dtype(
-    [(name, float) for name in (*anchors.PARAMETERS, *anchors.BAND)]
-    + [("approximant", "S64"), ("plain", bool)]
-)
+class CachedBases:
+    """The anchors that a bank needs from a cache.
+
+    They are read and checked here, and the file is closed again, so that no file
+    handle crosses a fork.
+    """
+
+    def __init__(self, cache: Header, table: Any, opt: argparse.Namespace) -> None:
+        self._cache, self._table = cache, table
+        rows = serving_anchors(cache, table, opt)
+        with blaming("cache"):
+            stored = read_anchors(cache, np.unique(rows[rows >= 0]))
+        hashes = table["template_hash"].tolist()
+        self._anchors = dict(zip(hashes, map(stored.get, rows.tolist()), strict=True))
+
+    def basis(
+        self, template_hash: int, template: Template, noise: NoiseWeights
+    ) -> Basis | None:
+        """Return a template's basis, or None if no anchor serves it."""
+        anchor = self._anchors[template_hash]
+        return anchor and transport(anchor, template, self._cache.settings)
+
+    def warn_of_uncovered(self) -> None:
+        """Say which templates the cache serves badly or not at all."""
+        warn_if_outdated(self._cache, self._table)
+        if uncovered := sum(anchor is None for anchor in self._anchors.values()):
+            logger.warning(
+                "The cache %s does not cover %d of %d templates: no anchor is near "
+                "them, with their band, further parameters and approximant (it has "
+                "%s). Their bases are built on the spot, which is slower",
+                self._cache.path,
+                uncovered,
+                len(self._anchors),
+                ", ".join(np.unique(approximants(self._cache.index))),
+            )
 
 
 def serving_anchors(cache: Header, table: Any, opt: argparse.Namespace) -> np.ndarray:
@@ -41,9 +68,9 @@ def serving_anchors(cache: Header, table: Any, opt: argparse.Namespace) -> np.nd
         return anchors.nearest_anchors(traits, cache.index, cache.spacing)
 
     serving = np.full(len(table), -1)
-    shared, plain = np.flatnonzero(cache.index["shared"]), traits["plain"]
-    near = anchors.nearest_anchors(traits[plain], cache.index[shared], cache.spacing)
-    serving[plain] = np.append(shared, -1)[near]
+    regional, plain = np.flatnonzero(cache.index[REGIONAL]), traits["plain"]
+    near = anchors.nearest_anchors(traits[plain], cache.index[regional], cache.spacing)
+    serving[plain] = np.append(regional, -1)[near]
     if len(cache.measured):
         keys = template_keys(table, opt)
         places = np.searchsorted(cache.measured["key"], keys)
@@ -56,7 +83,7 @@ def warn_if_outdated(cache: Header, table: Any) -> None:
     """Say if a cache of format 1 serves templates that it does not suit."""
     if cache.version > 1:
         return
-    if count := np.count_nonzero(~_is_plain(table) | made_in_time(table)):
+    if count := np.count_nonzero(~is_plain(table) | made_in_time(table)):
         logger.warning(
             "The cache %s is of format 1, which suits aligned, dominant-mode "
             "templates in the frequency domain. %d templates are not such, and may "
@@ -64,111 +91,3 @@ def warn_if_outdated(cache: Header, table: Any) -> None:
             cache.path,
             count,
         )
-
-
-def template_traits(table: Any, opt: argparse.Namespace) -> np.ndarray:
-    """Return each template's masses, spins, band and approximant.
-
-    The field ``plain`` says that nothing else shapes its waveform.
-    """
-    traits = np.zeros(len(table), _TRAITS)
-    for name, column in zip(
-        anchors.PARAMETERS, anchors.parameters(table).T, strict=True
-    ):
-        traits[name] = column
-    traits["approximant"] = anchors.approximants(table)
-    traits["f_start"] = np.maximum(start_frequencies(table, opt), _cutoff(opt))
-    ends = _numbers(table, "f_final")
-    traits["f_end"] = np.where(ends > 0, ends, np.inf)
-    traits["plain"] = _is_plain(table)
-    return traits
-
-
-def further_parameters(table: Any) -> dict[str, np.ndarray]:
-    """Return the other columns that shape waveforms, and in which rows they do."""
-    found = {}
-    for name in sorted(set(table.dtype.names) & set(default_args) - _ACCOUNTED_FOR):
-        column = np.asarray(table[name])
-        if column.dtype.kind in "fiub":
-            found[name] = column != (default_args[name] or 0)
-        else:
-            found[name] = np.array([len(value) > 0 for value in column], dtype=bool)
-    names, places = np.unique(anchors.approximants(table), return_inverse=True)
-    inert = np.array([bool(_DOMINANT_MODE.fullmatch(n)) for n in names], bool)[places]
-    for name in found.keys() - _ORIENTATION:
-        inert &= ~found[name]
-    for name in found.keys() & _ORIENTATION:
-        found[name] &= ~inert
-    return {name: differs for name, differs in found.items() if differs.any()}
-
-
-def made_in_time(table: Any) -> np.ndarray:
-    """Return which templates' models are made in the time domain."""
-
-    def in_frequency(name: str) -> bool:
-        # PyCBC also lists as such the models of LALSuite that it transforms itself.
-        if isinstance(number := getattr(lalsimulation, name, None), int):
-            return bool(lalsimulation.SimInspiralImplementedFDApproximants(number))
-        return name in fd_approximants() + filter_approximants()
-
-    names = anchors.approximants(table)
-    return ~np.isin(names, [name for name in np.unique(names) if in_frequency(name)])
-
-
-def start_frequencies(table: Any, opt: argparse.Namespace) -> np.ndarray:
-    """Return about where each waveform starts, which may be below the cutoff."""
-    starts = _numbers(table, "f_lower")
-    longest = getattr(opt, "max_template_length", None)
-    # PyCBC ignores the limit when the bank gives the starts.
-    if longest and not getattr(opt, "enable_bank_start_frequency", False):
-        masses = anchors.parameters(table).T[:2]
-        from_1_hz = chirp_time(np.ones(len(table)), chirp_mass(*masses))
-        starts = np.maximum(starts, (from_1_hz / longest) ** (3 / 8))
-    return starts
-
-
-def template_keys(table: Any, opt: argparse.Namespace) -> np.ndarray:
-    """Return a digest of all that defines each waveform. It is part of the format."""
-    columns = {name: _numbers(table, name) for name in (*anchors.PARAMETERS, "f_final")}
-    columns["f_lower"] = start_frequencies(table, opt)
-    further = further_parameters(table)
-    columns |= {name: np.asarray(table[name]) for name in further}
-    columns["cutoff"] = np.full(len(table), _cutoff(opt), dtype=np.float32)
-    further["cutoff"] = columns["cutoff"] > columns["f_lower"].astype(np.float32)
-    hashes, models = table["template_hash"].tolist(), anchors.approximants(table)
-    keys = np.zeros(len(table), dtype="<u8")
-    for row in range(len(table)):
-        words = [models[row], str(hashes[row])] + [
-            f"{name}={_spelt(column[row])}"
-            for name, column in sorted(columns.items())
-            if name not in further or further[name][row]
-        ]
-        digest = hashlib.sha256(" ".join(words).encode()).digest()
-        keys[row] = int.from_bytes(digest[:8], "little")
-    return keys
-
-
-def _is_plain(table: Any) -> np.ndarray:
-    # Another package's model may read any column at all.
-    foreign = [e.name for group in _MODEL_GROUPS for e in entry_points(group=group)]
-    plain = ~np.isin(anchors.approximants(table), foreign)
-    for differs in further_parameters(table).values():
-        plain &= ~differs
-    return plain
-
-
-def _cutoff(opt: argparse.Namespace) -> float:
-    return getattr(opt, "low_frequency_cutoff", None) or 0
-
-
-def _numbers(table: Any, name: str) -> np.ndarray:
-    if name not in table.dtype.names:
-        return np.zeros(len(table))
-    return np.asarray(table[name], dtype=float)
-
-
-def _spelt(value: Any) -> str:
-    """Write a number in single precision, which is all that an XML bank keeps."""
-    if isinstance(value, bytes | str):
-        return value.decode() if isinstance(value, bytes) else value
-    return ",".join(f"{float(v):.9g}" for v in np.ravel(value).astype(np.float32))

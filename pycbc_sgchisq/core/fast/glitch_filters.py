@@ -15,21 +15,21 @@ from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches
 
 # A series that fills this share of its band is interpolated to 1e-6 by this kernel.
-_FILLED = 0.75
-_REACH = 17
+_BAND_SHARE = 0.75
+_HALF_TAPS = 17
 _KAISER_SHAPE = 12.5
 _SHORTEST_STRIDE = 4
 _LONGEST_STRIDE = 32
 # The share of a glitch's power that its group's shapes may miss.
-_MISSED = 1e-11
+_MISSED_POWER = 1e-11
 _ROWS_PER_GROUP = 160
 _ROWS_PER_BATCH = 32
-# Broad filters are first seen at this stride, and then in full where they reach this
-# share of their highest |z|², and so many strides around.
-_GLANCE = 16
+# Broad filters are first computed at this stride. They are then computed in full
+# where they reach this share of their highest |z|², with a margin of so many strides.
+_COARSE_STRIDE = 16
 _NEAR_PEAK = 0.1
-_AROUND = 4
-_BESIDE = np.array([-1, 0, 1])
+_MARGIN = 4
+_NEIGHBOURS = np.array([-1, 0, 1])
 
 
 class Peaks(NamedTuple):
@@ -56,7 +56,7 @@ class GlitchFilters:
         )
 
         lows, highs = unit.lows, unit.highs
-        room = _FILLED * size / np.maximum(highs - lows, 1)
+        room = _BAND_SHARE * size / np.maximum(highs - lows, 1)
         longest = min(_LONGEST_STRIDE, size & -size)
         strides = 2 ** np.log2(room.clip(1, longest)).astype(int) * unit.in_band
         self._groups: list[tuple[np.ndarray, _Narrow | _Broad]] = []
@@ -88,9 +88,9 @@ class _Narrow:
         bins = (self.first_bins[:, None] + np.arange(length)) % size
         self.filters = np.take_along_axis(spectra, bins, axis=1).conj() / stride
 
-        self.taps = np.arange(-_REACH, _REACH + 1)
+        self.taps = np.arange(-_HALF_TAPS, _HALF_TAPS + 1)
         offsets = np.arange(-stride - 1, stride + 2) / stride - self.taps[:, None]
-        inside = np.maximum(1 - (offsets / (_REACH - 1)) ** 2, 0)
+        inside = np.maximum(1 - (offsets / (_HALF_TAPS - 1)) ** 2, 0)
         window = special.i0(_KAISER_SHAPE * np.sqrt(inside)) - 1
         # Each band is centred on half the rate, hence the signs.
         signs = (-1.0) ** self.taps[:, None]
@@ -108,7 +108,7 @@ class _Narrow:
 
         # The highest sample may belong to the second highest peak, so both are tried.
         rows, best = np.arange(count)[:, None], coarse.argmax(axis=1)
-        coarse[rows, (best[:, None] + _BESIDE).clip(0, stop - first - 1)] = 0
+        coarse[rows, (best[:, None] + _NEIGHBOURS).clip(0, stop - first - 1)] = 0
         centres = first + np.column_stack([best, coarse.argmax(axis=1)])
         near = series[rows[:, None], (centres[:, :, None] + self.taps) % length]
         near = near.reshape(2 * count, -1)
@@ -117,7 +117,7 @@ class _Narrow:
         allowed = (samples >= searched.start) & (samples < searched.stop)
         allowed[:, [0, -1]] = False
         top = (fine * allowed).reshape(count, -1).argmax(axis=1)[:, None]
-        three = np.sqrt(fine.reshape(count, -1)[rows, top + _BESIDE])
+        three = np.sqrt(fine.reshape(count, -1)[rows, top + _NEIGHBOURS])
         widths = stride * _widths(squares, three[:, 1] ** 2)
         return _vertices(
             three, samples.reshape(count, -1)[rows, top][:, 0], searched, widths
@@ -132,28 +132,30 @@ class _Broad:
         norms = np.linalg.norm(rows, axis=1, keepdims=True)
         rows /= norms
         powers, vectors = np.linalg.eigh(rows @ rows.conj().T)
-        vectors = vectors[:, np.cumsum(powers) > _MISSED * len(rows)]
+        vectors = vectors[:, np.cumsum(powers) > _MISSED_POWER * len(rows)]
         self.shapes = (vectors.conj().T @ rows).astype(spectra.dtype)
         self.mixing = (vectors * norms).astype(spectra.dtype)
 
     def peaks(self, overwhitened: np.ndarray, searched: slice) -> Peaks:
         series = fft.ifft(self.shapes * overwhitened, overwrite_x=True)
-        glance = _squares(self.mixing, series[:, searched][:, ::_GLANCE])
-        high = glance >= _NEAR_PEAK * glance.max(axis=1, keepdims=True)
-        tops, widths = np.zeros(len(glance), int), np.zeros(len(glance))
-        for row in range(0, len(glance), _ROWS_PER_BATCH):
+        coarse = _squares(self.mixing, series[:, searched][:, ::_COARSE_STRIDE])
+        high = coarse >= _NEAR_PEAK * coarse.max(axis=1, keepdims=True)
+        tops, widths = np.zeros(len(coarse), int), np.zeros(len(coarse))
+        for row in range(0, len(coarse), _ROWS_PER_BATCH):
             batch = slice(row, row + _ROWS_PER_BATCH)
             first, last = np.flatnonzero(high[batch].any(axis=0))[[0, -1]]
-            first, stop = max(first - _AROUND, 0), last + _AROUND
-            seen = series[:, searched][:, first * _GLANCE : stop * _GLANCE]
+            first, stop = max(first - _MARGIN, 0), last + _MARGIN
+            seen = series[:, searched][
+                :, first * _COARSE_STRIDE : stop * _COARSE_STRIDE
+            ]
             squares = _squares(self.mixing[batch], seen)
             tops[batch] = squares.argmax(axis=1)
             highest = squares[np.arange(len(squares)), tops[batch]]
-            glance[batch, first:stop] = 0
+            coarse[batch, first:stop] = 0
             widths[batch] = _widths(squares, highest)
-            widths[batch] += _GLANCE * _widths(glance[batch], highest)
-            tops[batch] += searched.start + first * _GLANCE
-        near = series.T[(tops[:, None] + _BESIDE) % series.shape[1]]
+            widths[batch] += _COARSE_STRIDE * _widths(coarse[batch], highest)
+            tops[batch] += searched.start + first * _COARSE_STRIDE
+        near = series.T[(tops[:, None] + _NEIGHBOURS) % series.shape[1]]
         three = abs(near.astype(complex) @ self.mixing[:, :, None])[:, :, 0]
         return _vertices(three, tops, searched, widths)
 

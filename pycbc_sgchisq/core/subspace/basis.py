@@ -7,9 +7,9 @@ import numpy as np
 
 @dataclass(frozen=True, eq=False)
 class Basis:
-    """Glitch-side vectors: unwhitened, and with no template taken out.
+    """Sums of glitches: unwhitened, and with no template taken out.
 
-    Each row is a complex time series at `Noise.rate`, zero outside its samples,
+    Each row is a complex time series at `NoiseWeights.rate`, zero outside its samples,
     whose spectrum holds positive frequencies only. Any rows give an exact χ²;
     good ones give a large χ² on glitches.
     """

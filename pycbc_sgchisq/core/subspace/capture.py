@@ -22,7 +22,7 @@ def captured_share(
         return 0.0
     _, subspace, _ = Projector(basis, template, noise.size).fitted_to(noise)
     size = placed.spectra.size
-    within = basis.cropped(placed.start, placed.start + placed.length)
+    within = basis.cropped(placed.start, placed.start + placed.spectra.length)
     samples = np.pad(within.vectors, ((0, 0), (within.start - placed.start, 0)))
     weighted = fft.fft(samples, size).conj() * noise.grid_weights(size)
     products = placed.spectra.products(weighted.T).T

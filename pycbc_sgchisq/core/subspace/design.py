@@ -1,23 +1,29 @@
-"""Sections III B and C of the paper: from sampled glitches to a small basis."""
+"""Sections III B and C of the paper: from sampled glitches to a small basis.
+
+For glitches s, each moved earlier by its lag, and the unit template h:
+
+    G has a row for each s                              Eq. (3.9)
+    s⊥ = s - (s, h) h, normalised, are the rows of G⊥   Eq. (3.10)
+    G⊥ = U Σ V†, in the noise's scalar product          Eqs. (3.16) and (3.17)
+    σ₁² + ... + σₚ² ≥ 0.9 ‖G⊥‖²                         Eq. (3.15)
+
+The first p rows of V† span the subspace.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from pycbc_sgchisq.core.fast.banded_rows import BandedRows
-from pycbc_sgchisq.core.fast.fourier_sums import Zoom
 from pycbc_sgchisq.core.fast.lanczos import leading_eigenvectors
+from pycbc_sgchisq.core.glitches.mixture import Mixture
 from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace import lags
 from pycbc_sgchisq.core.subspace.basis import Basis
-from pycbc_sgchisq.core.subspace.noise import NoiseWeights, grid_size
+from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
-from pycbc_sgchisq.core.subspace.unit_glitches import UnitGlitches, cached_per_psd
+from pycbc_sgchisq.core.subspace.trimming import trimmed, worth_keeping
 from pycbc_sgchisq.errors import InputError
-
-# Rows times frequencies: 400 MB for each copy. Beyond it, rows are thinned.
-MAX_MATRIX_SIZE = 50_000_000
 
 # Single precision cannot resolve less than these shares of a row, or of the top σ².
 _SMALLEST_RESIDUAL = 1e-3
@@ -28,14 +34,16 @@ _SMALLEST_EIGENVALUE = 1e-5
 class PlacedGlitches:
     """Unit glitches that trigger a template at t = 0: the rows of the matrix G."""
 
-    #: On a grid that holds the window, with the window's start as time 0.
     spectra: BandedRows
-    start: int
-    length: int
     #: (s, h) for the unit template.
     overlaps: np.ndarray
     #: The weight of each row in the SVD; they add up to 1.
     weights: np.ndarray
+
+    @property
+    def start(self) -> int:
+        """The first sample of the glitches' window, counted from the trigger."""
+        return self.spectra.start
 
     @property
     def residuals(self) -> np.ndarray:
@@ -44,22 +52,25 @@ class PlacedGlitches:
 
 
 def design_basis(
-    settings: Settings, template: Template, noise: NoiseWeights, spare: float = 0
+    settings: Settings,
+    template: Template,
+    noise: NoiseWeights,
+    extra_vectors: float = 0,
 ) -> Basis:
     """Return the best small basis for the glitches that trigger this template.
 
-    It has no rows if no glitch lies in the band and within reach. `spare` adds that
-    share of vectors beyond the Frobenius cut, rounded down.
+    It has no rows if no glitch lies in the band and within reach. `extra_vectors` is
+    the share of vectors, rounded down, to keep beyond the paper's cut.
     """
-    return fit_basis(settings, place_glitches(settings, template, noise), noise, spare)
+    placed = place_glitches(settings, template, noise)
+    return fit_basis(settings, placed, noise, extra_vectors)
 
 
 def place_glitches(
     settings: Settings, template: Template, noise: NoiseWeights
 ) -> PlacedGlitches | None:
-    """Move each glitch earlier by its lag, normalise it and weigh it."""
-    norm = np.sqrt(template.norm_squared(noise))
-    if not 0 < norm < np.inf:
+    """Section III B: move each glitch earlier by its lag, normalise it and weigh it."""
+    if not 0 < template.norm_squared(noise) < np.inf:
         return None
     glitches = settings.glitches
     if settings.needs_masses and template.masses is None:
@@ -67,97 +78,70 @@ def place_glitches(
     if glitches.needs_masses and template.masses:
         glitches = glitches.for_masses(*template.masses)
 
+    times, priors, rows = _glitch_times(settings, glitches, template, noise)
+    if not len(rows):
+        return None
+    spectra = BandedRows.at_times(glitches, rows, times, noise, exact=not settings.trim)
+    overlaps = spectra.overlaps(template, noise)
+    weights = priors[spectra.glitches] * abs(overlaps) ** settings.overlap_power
+    if not weights.any():
+        return None
+    return PlacedGlitches(spectra, overlaps, weights / weights.sum())
+
+
+def _glitch_times(
+    settings: Settings, glitches: Mixture, template: Template, noise: NoiseWeights
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each glitch's time -t_d and prior weight, and which glitches to use."""
     if settings.lag != "measured" and template.masses:
-        corrected = settings.lag == "newtonian-q"
+        corrected = settings.lag == "newtonian-q"  # Eq. (3.1), or else Eq. (3.2).
         before, merger = lags.newtonian_times(
             glitches, template, template.masses, noise, corrected
         )
-        times = merger - before
-        priors = glitches.weights
-        kept = np.flatnonzero(abs(before) <= lags.longest_lag(noise))
-    else:
-        times, matches, certainty = lags.measured_times(glitches, template, noise)
-        priors = glitches.weights * certainty
-        weights = (matches > 0) * priors * matches**settings.overlap_power
-        kept = _worth_keeping(times, weights, settings.trim)
-    if not len(kept):
-        return None
-
-    start = int(np.floor((times[kept].min() - glitches.half_duration) * noise.rate))
-    stop = int(np.ceil((times[kept].max() + glitches.half_duration) * noise.rate))
-    # Twice the window makes the SVD exact. The χ² is exact whatever the SVD gives.
-    size = grid_size((stop - start) * (1 if settings.trim else 2))
-    kept = kept[:: -(-len(kept) * size // MAX_MATRIX_SIZE)]
-    unit = cached_per_psd(UnitGlitches, glitches, size, noise)
-    kept = kept[unit.in_band[kept]]
-    kept = kept[np.argsort((unit.lows + unit.highs)[kept], kind="stable")]
-    spectra = BandedRows.delayed(unit, kept, times[kept] * noise.rate - start)
-
-    window = Zoom(noise.size, start, stop - start)(template.overwhitened(noise))
-    overlaps = spectra.products(fft.fft(window, size).conj()).conj() / (size * norm)
-    weights = priors[kept] * abs(overlaps) ** settings.overlap_power
-    if not weights.any():
-        return None
-    return PlacedGlitches(
-        spectra, start, stop - start, overlaps, weights / weights.sum()
-    )
+        in_reach = abs(before) <= lags.longest_lag(noise)
+        return merger - before, glitches.weights, np.flatnonzero(in_reach)
+    times, matches, sharpness = lags.measured_times(glitches, template, noise)
+    priors = glitches.weights * sharpness
+    weights = (matches > 0) * priors * matches**settings.overlap_power
+    return times, priors, worth_keeping(times, weights, settings.trim)
 
 
 def fit_basis(
     settings: Settings,
     placed: PlacedGlitches | None,
     noise: NoiseWeights,
-    spare: float = 0,
+    extra_vectors: float = 0,
 ) -> Basis:
-    """Return the leading singular vectors of the glitches with the template taken out.
+    """Section III C: return the leading right singular vectors of G⊥.
 
-    They come from the eigenvectors of G G†, the scalar products of the rows, so
-    the whitening and unwhitening of the paper are implicit.
+    U and Σ² are the eigenvectors and eigenvalues of G⊥ G⊥†, the scalar products of
+    the rows. So the paper's whitening and unwhitening are implicit.
     """
     if placed is None:
         return Basis(np.zeros((0, 0), dtype=np.complex64), 0, settings.phases)
-    products = placed.spectra.upper_gram(noise.grid_weights(placed.spectra.size))
+    products = placed.spectra.upper_gram(noise)
     if not settings.trim:
         products = products.astype(complex)
+
+    # Eq. (3.10): (s⊥, s⊥') = (s, s') - (s, h) (h, s').
     overlaps = placed.overlaps.astype(products.dtype)
     products -= np.outer(overlaps.conj(), overlaps).T
     if settings.phases == 1:
         products = products.real
     row_scales = np.sqrt(placed.weights / placed.residuals).astype(overlaps.real.dtype)
     products *= np.outer(row_scales, row_scales).T
-    frobenius_cut = settings.svd_fraction * np.trace(products).real
+
+    # Eq. (3.15): the squared Frobenius norm is the trace, and the sum of every σ².
+    wanted_power = settings.svd_fraction * np.trace(products).real
 
     def dimension(powers: np.ndarray) -> int:
-        return min(
-            int((np.searchsorted(np.cumsum(powers), frobenius_cut) + 1) * (1 + spare)),
-            int(np.count_nonzero(powers > _SMALLEST_EIGENVALUE * powers[0])),
-        )
+        p = np.searchsorted(np.cumsum(powers), wanted_power) + 1
+        resolved = np.count_nonzero(powers > _SMALLEST_EIGENVALUE * powers[0])
+        return min(int(p * (1 + extra_vectors)), int(resolved))
 
     most = settings.max_dof // settings.phases
     powers, left = leading_eigenvectors(products, most, dimension)
-    mixing = (left * row_scales[:, None] / np.sqrt(powers)).T.astype(np.complex64)
-    vectors = fft.ifft(placed.spectra.mixed(mixing))[:, : placed.length]
-    return _trimmed(
-        Basis(vectors, placed.start, settings.phases), powers, settings.trim
-    )
 
-
-def _worth_keeping(times: np.ndarray, weights: np.ndarray, trim: float) -> np.ndarray:
-    """Drop the earliest and the faintest glitches, each up to the share `trim`."""
-    kept = weights > 0
-    for order in np.argsort(times, kind="stable"), np.argsort(weights, kind="stable"):
-        kept[order] &= np.cumsum(weights[order]) > trim * weights.sum()
-    return np.flatnonzero(kept)
-
-
-def _trimmed(basis: Basis, powers: np.ndarray, trim: float) -> Basis:
-    """Cut off both ends, where a small share of the vectors' energy lies."""
-    energy = np.square(abs(basis.vectors), dtype=float)
-    total = np.cumsum((powers / energy.sum(axis=1)) @ energy)
-    # Fractional ends, so that rounding cannot move the cut by a whole sample.
-    edges = np.arange(basis.length + 1)
-    shares = total[-1] * np.array([trim / 8, 1 - trim / 8])
-    first, last = np.interp(shares, np.append(0, total), edges)
-    window = np.diff(edges.clip(first, last)).astype(np.float32)
-    faded = Basis(basis.vectors * window, basis.start, basis.phases)
-    return faded.cropped(basis.start + int(first), basis.start + int(np.ceil(last)))
+    # Eq. (3.17): V† = Σ⁻¹ U† G⊥. The template is taken out when the χ² is computed.
+    vectors = placed.spectra.mixed((left * row_scales[:, None] / np.sqrt(powers)).T)
+    return trimmed(Basis(vectors, placed.start, settings.phases), powers, settings.trim)

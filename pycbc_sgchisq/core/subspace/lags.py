@@ -76,10 +76,10 @@ def _wrapped(times: np.ndarray, period: float) -> np.ndarray:
 def measured_times(
     glitches: Mixture, template: Template, noise: NoiseWeights
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Return the time at which each glitch matches best, that match, and a certainty.
+    """Return when each glitch matches best, that match, and its peak's sharpness.
 
     The match is 0 for a glitch outside the band or earlier than is served. The
-    certainty is 1 unless the glitch matches about as well at many other times.
+    sharpness is 1 unless the glitch matches about as well at many other times.
     """
     span = time_span(template, noise, _SEARCHED_SHARES, _SEARCH_MARGIN)
     first, last = np.rint(np.array(span) * noise.rate)
@@ -97,8 +97,8 @@ def measured_times(
         overwhitened, slice(margin, margin + searched)
     )
     cells = widths * filters.bandwidths
-    certainty = (_RESOLVED_CELLS / np.maximum(cells, _RESOLVED_CELLS)) ** 2
-    return (start + places) / noise.rate, np.minimum(matches, 1), certainty
+    sharpness = (_RESOLVED_CELLS / np.maximum(cells, _RESOLVED_CELLS)) ** 2
+    return (start + places) / noise.rate, np.minimum(matches, 1), sharpness
 
 
 def time_span(

@@ -14,19 +14,19 @@ _FAINTEST_IN_BAND = 1e-6
 _TAIL = 1e-10
 _CELLS = 128
 
-Prepared = TypeVar("Prepared")
-_prepared: WeakKeyDictionary[NoiseWeights, WeakKeyDictionary[Mixture, dict[Any, Any]]]
-_prepared = WeakKeyDictionary()
+Result = TypeVar("Result")
+_results: WeakKeyDictionary[NoiseWeights, WeakKeyDictionary[Mixture, dict[Any, Any]]]
+_results = WeakKeyDictionary()
 
 
 def cached_per_psd(
-    make: Callable[[Mixture, int, NoiseWeights], Prepared],
+    make: Callable[[Mixture, int, NoiseWeights], Result],
     glitches: Mixture,
     size: int,
     noise: NoiseWeights,
-) -> Prepared:
+) -> Result:
     """Return `make`'s result, which is kept as long as the glitches and the PSD are."""
-    kept = _prepared.setdefault(noise, WeakKeyDictionary()).setdefault(glitches, {})
+    kept = _results.setdefault(noise, WeakKeyDictionary()).setdefault(glitches, {})
     if (make, size) not in kept:
         kept[make, size] = make(glitches, size, noise)
     return kept[make, size]

@@ -20,20 +20,28 @@ def parser() -> argparse.ArgumentParser:
     parser = JobParser(__doc__, _USAGE)
     add = parser.add_argument
     add("--output-file", required=True, metavar="FILE", help="The cache to write.")
-    add("--nprocesses", type=int, default=1, metavar="N", help="Default: 1.")
+    add(
+        "--nprocesses",
+        type=int,
+        default=1,
+        metavar="N",
+        help="How many processes share the work. Default: 1.",
+    )
     add(
         "--anchor-spacing",
         type=float,
         default=1.0,
         metavar="X",
-        help="Scales the distance between anchors. Default: 1.",
+        help="Scales the distance between anchors, the templates whose bases are "
+        "stored. Lower it for less loss and a larger file. Default: 1.",
     )
     add(
         "--loss-samples",
         type=int,
         default=100,
         metavar="N",
-        help="On how many templates, anchors aside, to report the loss. Default: 100.",
+        help="On how many templates, anchors aside, to measure the glitch power that "
+        "the cache loses. Default: 100.",
     )
     group = parser.add_argument_group("The basis")
     basis_flags.add_basis_options(group)
@@ -43,6 +51,7 @@ def parser() -> argparse.ArgumentParser:
     add("--bank-file", required=True, metavar="FILE", help="The whole bank.")
     add("--approximant", nargs="+", metavar="NAME[:CONDITION]")
     add("--low-frequency-cutoff", type=float, required=True, metavar="HZ")
+    add("--sample-rate", type=float, metavar="HZ", help="Default: 2048.")
     add("--enable-bank-start-frequency", action="store_true")
     add("--max-template-length", type=float, metavar="SECONDS")
     add("--order", type=int, default=-1, metavar="N")
@@ -54,16 +63,18 @@ def parser() -> argparse.ArgumentParser:
 
 def main(args: list[str] | None = None) -> None:
     """Run the command."""
-    command = parser()
-    opt = command.parse_args(args)
+    command, words = parser(), sys.argv[1:] if args is None else args
+    opt = command.parse_args(words)
     import pycbc.psd
     import pycbc.strain
 
-    from pycbc_sgchisq.tools.cache.build import build_cache
+    from pycbc_sgchisq.tools.cache.idle_options import check_idle_options
+    from pycbc_sgchisq.tools.cache.run import run
 
     pycbc.psd.verify_psd_options(opt, command)
     if opt.psd_estimation:
         pycbc.strain.verify_strain_options(opt, command)
     pycbc.init_logging(opt.verbose)
     with one_line_errors():
-        build_cache(opt, shlex.join(sys.argv[1:] if args is None else args))
+        check_idle_options(opt, words, command)
+        run(opt, shlex.join(words))

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.bases.cache import anchors
 from pycbc_sgchisq.bases.cache.format import Header
+from pycbc_sgchisq.bases.traits import approximants, parameters
 from pycbc_sgchisq.core.glitches.paper_grid import chirp_mass
 
 #: The options that set each template's model and band, kept in the provenance.
@@ -36,7 +36,7 @@ def anchor_dof(header: Header) -> np.ndarray:
 def describe(header: Header) -> str:
     """Return a cache's settings and coverage."""
     made, index = header.provenance, header.index
-    mass1, mass2, *spins = anchors.parameters(index).T
+    mass1, mass2, *spins = parameters(index).T
     ranges: dict[str, Any] = {
         "Total mass": mass1 + mass2,
         "Chirp mass": chirp_mass(mass1, mass2),
@@ -50,7 +50,7 @@ def describe(header: Header) -> str:
         f"Anchors: {len(index)} at spacing {header.spacing:g}, for "
         f"{made['templates']} templates with {header.region}",
         f"Templates given an anchor by their measured loss: {len(header.measured)}",
-        f"Approximants: {', '.join(np.unique(anchors.approximants(index)))}",
+        f"Approximants: {', '.join(np.unique(approximants(index)))}",
         *(f"{name}: {min(v):.4g} to {max(v):.4g}" for name, v in ranges.items()),
         loss_line(np.array(made["losses"])),
         *(f"Warning: {warning}" for warning in made.get("warnings", [])),

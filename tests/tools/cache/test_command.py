@@ -18,6 +18,7 @@ from pycbc_sgchisq.errors import InputError
 from support.doc_blocks import block, run_shell
 from support.in_process import Bench
 from support.jobs import ESTIMATED_PSD, gaussian_job, gw150914_job
+from support.noise_curves import write_o3_like_asd
 from support.programs import (
     BIN,
     as_arguments,
@@ -127,13 +128,13 @@ def test_xml_bank_mixed_approximants_and_a_psd_from_strain(build):
 
 
 def test_noise_curves_as_people_save_them(build, tmp_path):
-    curve = np.loadtxt(data("noise/O3-L1-asd.txt"))
-    saved = tmp_path / "asd.csv"
+    plain, saved = write_o3_like_asd(tmp_path / "asd.txt"), tmp_path / "asd.csv"
+    curve = np.loadtxt(plain)
     np.savetxt(saved, curve, "%.17g", ",", "\r\n", "Hz,ASD", "", "", "utf-8-sig")
     options = {"psd-model": None, "osg-chisq-region": "mtotal > 55.5"}
     clean, typed = (
         read_header(build(options | {"asd-file": path})).index["crc32"]
-        for path in (data("noise/O3-L1-asd.txt"), saved)
+        for path in (plain, saved)
     )
     assert clean == typed
     with pytest.raises(SystemExit, match=r"asd\.csv .* give it as asd-file"):
@@ -180,6 +181,14 @@ def test_help_is_ours_and_needs_no_pycbc():
         ({"enable-bank-start-frequency": True}, "lacks .* f_lower"),
         ({"bank-file": Path(__file__).parents[2] / TRIGGERS}, "not the columns of"),
         ({"osg-chisq-preset": "blip", "osg-chisq-f0-range": [2, 4]}, "no glitch lies"),
+        ({"waveform-decompression-method": "linear"}, "without --use-compressed"),
+        ({"frame-files": "a.gwf"}, "--frame-files does nothing without --psd-est"),
+        ({"psd-segment-length": 4}, "without --psd-estimation"),
+        ({"invpsd-trunc-method": "hann"}, "without --psd-inverse-length"),
+        (
+            {"max-template-length": 1, "enable-bank-start-frequency": True},
+            "--max-template-length does nothing",
+        ),
         ({"nprocesses": 0}, "--nprocesses"),
         ({"low-frequency-cutoff": 900}, "--low-frequency-cutoff"),
     ],
@@ -187,6 +196,16 @@ def test_help_is_ours_and_needs_no_pycbc():
 def test_bad_input_is_named(build, options, message):
     with pytest.raises(SystemExit, match=message):
         build(options)
+
+
+def test_options_that_only_a_job_uses_are_named(build, caplog):
+    options = {"osg-chisq-joint": True, "osg-chisq-region": "mtotal > 55.5"}
+    options |= {"use-compressed-waveforms": True}
+    build(options | {"snr-threshold": 4, "psd-segment-length": 4})
+    assert "has no compressed waveforms" in caplog.text
+    assert "Only a job" not in caplog.text
+    build(options | {"segment-length": 64})
+    assert "Only a job uses --osg-chisq-joint;" in caplog.text
 
 
 def test_the_bank_is_not_overwritten(build, bank):

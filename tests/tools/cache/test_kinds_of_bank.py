@@ -7,11 +7,10 @@ import numpy as np
 import pytest
 from pycbc.waveform import compress
 
-from pycbc_sgchisq.bases.cache import anchors
+from pycbc_sgchisq.bases.cache import anchors, placement
 from pycbc_sgchisq.bases.cache.format import read_header
 from pycbc_sgchisq.core.subspace import self_check
 from pycbc_sgchisq.io.banks import open_bank
-from pycbc_sgchisq.tools.cache import placement
 from support.cache_losses import job_losses, serving
 from support.jobs import ESTIMATED_PSD, SEARCH
 from support.programs import as_arguments, data, read_triggers, run, write_bank

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.bases.cache.transport import (
+from pycbc_sgchisq.bases.transport import (
     Anchor,
     make_anchor,
     pinned,
@@ -27,8 +27,8 @@ from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.banks import generate_template
 
-# An anchor serves its neighbours too, which takes a slightly larger subspace.
-_SPARE_VECTORS = 0.1
+# An anchor serves its neighbours too, which takes this share more vectors.
+_EXTRA_VECTORS = 0.1
 _ROUNDING = 0.01
 
 
@@ -50,8 +50,8 @@ class Fitting:
     #: The captured share with the template's own basis, less that with the candidate.
     loss: float = np.nan
     own: Anchor | None = None
-    #: What the self-check found wrong with the basis.
-    fault: str | None = None
+    #: How the basis failed the self-check, if it did.
+    blindness: str | None = None
 
 
 FitAll = Callable[[Iterable[Request]], Iterator[Fitting]]
@@ -71,27 +71,27 @@ class Fitter:
         template = self._template(request.row)
         placed = place_glitches(settings, template, noise)
         if placed is None:
-            return Fitting(fault="holds no glitch")
+            return Fitting(blindness="holds no glitch")
         if request.candidates:
             moved = [transport(a, template, settings) for a in request.candidates]
             own = self._share(fit_basis(settings, placed, noise), placed, template)
             losses = [own - self._share(basis, placed, template) for basis in moved]
             best = int(np.argmin(losses))
             if losses[best] <= request.limit:
-                fault = self_check.describe_blindness(
+                blindness = self_check.describe_blindness(
                     moved[best], settings, template, noise
                 )
-                return Fitting(best, losses[best], fault=fault)
-        basis = fit_basis(settings, placed, noise, _SPARE_VECTORS)
+                return Fitting(best, losses[best], blindness=blindness)
+        basis = fit_basis(settings, placed, noise, _EXTRA_VECTORS)
         self._share(basis, placed, template)
-        fault = self_check.describe_blindness(basis, settings, template, noise)
+        blindness = self_check.describe_blindness(basis, settings, template, noise)
         if not basis.dof:
-            return Fitting(fault=fault)
+            return Fitting(blindness=blindness)
         anchor = make_anchor(basis, template, noise, settings)
         if anchor.smoothing and not request.plain:
             # Where modes beat, a frequency has no one time, and a warp does harm.
             anchor = pinned(anchor)
-        return Fitting(own=anchor, fault=fault)
+        return Fitting(own=anchor, blindness=blindness)
 
     def _template(self, row: int) -> Template:
         waveform = generate_template(self.bank, row)

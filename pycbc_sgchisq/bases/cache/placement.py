@@ -1,21 +1,27 @@
 """Give every template an anchor: by distance where that is sound, else by its loss."""
 
 import argparse
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pycbc_sgchisq.bases.cache import anchors
-from pycbc_sgchisq.bases.cache import lookup as cache_lookup
+from pycbc_sgchisq.bases.cache.fitting import FitAll, Fitting, Request
 from pycbc_sgchisq.bases.cache.format import MEASURED
-from pycbc_sgchisq.bases.cache.transport import Anchor
-from pycbc_sgchisq.tools._progress import progress
-from pycbc_sgchisq.tools.cache.fitting import FitAll, Fitting, Request
+from pycbc_sgchisq.bases.traits import (
+    further_parameters,
+    made_in_time,
+    template_keys,
+    template_traits,
+)
+from pycbc_sgchisq.bases.transport import Anchor
 
 # The most that a measured template loses. Under a job's PSD it may lose a bit more.
 _LOSS_LIMIT = 0.03
 # Measuring this many templates costs no more than the default sample of losses.
 _FEW = 100
+# In units of the spacing: starts closer than this count as the same.
 _SAME_START = 0.25
 _CANDIDATES = 8
 _LARGEST_BATCH = 256
@@ -25,23 +31,28 @@ class Placement:
     """The anchors of some rows of a bank. A template goes by its place in `rows`."""
 
     def __init__(
-        self, table: Any, rows: np.ndarray, opt: argparse.Namespace, fit_all: FitAll
+        self,
+        table: Any,
+        rows: np.ndarray,
+        opt: argparse.Namespace,
+        fit_all: FitAll,
+        progress: Callable[..., Any],
     ) -> None:
         self._table, self._rows, self._opt = table[rows], rows, opt
-        self._fit_all = fit_all
-        self.traits = cache_lookup.template_traits(self._table, opt)
+        self._fit_all, self._progress = fit_all, progress
+        self.traits = template_traits(self._table, opt)
         self.anchors: list[Anchor] = []
         #: The template of each anchor.
         self.owners: list[int] = []
         #: The anchor of each template, or -1.
         self.serving = np.full(len(rows), -1)
-        #: What the self-check found, by template.
-        self.faults: dict[int, str] = {}
+        #: How the basis failed the self-check, by template.
+        self.blindness: dict[int, str] = {}
         self._losses = np.full(len(rows), np.nan)
 
         chosen = self._place_by_distance()
         #: So many of the first anchors serve any plain template near them.
-        self.shared = len(self.anchors)
+        self.regional = len(self.anchors)
         rest = np.setdiff1d(np.arange(len(rows)), chosen)
         trusted = self._served_by_distance()[rest]
         if np.count_nonzero(trusted) > _FEW:
@@ -57,7 +68,7 @@ class Placement:
                 Request(self._rows[place], [self.anchors[self.serving[place]]])
                 for place in unknown
             )
-            shown = progress(fittings, "Loss", len(unknown), "templates")
+            shown = self._progress(fittings, "Loss", len(unknown), "templates")
             for place, fitting in zip(unknown, shown, strict=True):
                 self._record(place, fitting, [self.serving[place]])
         return self._losses[sample][~np.isnan(self._losses[sample])]
@@ -67,7 +78,7 @@ class Placement:
         chosen = plain[anchors.choose_anchors(self.traits[plain], spacing)]
         if len(chosen):
             fittings = self._fit_all(Request(row) for row in self._rows[chosen])
-            shown = progress(fittings, "Anchors", len(chosen), "templates")
+            shown = self._progress(fittings, "Anchors", len(chosen), "templates")
             for place, fitting in zip(chosen, shown, strict=True):
                 self._record(place, fitting, [])
             self.serving[plain] = anchors.nearest_anchors(
@@ -83,19 +94,19 @@ class Placement:
             trusted &= abs(starts - starts[self.owners][self.serving]) < _SAME_START
         if self._opt.use_compressed_waveforms:
             return trusted
-        return trusted & ~cache_lookup.made_in_time(self._table)
+        return trusted & ~made_in_time(self._table)
 
     def _place_by_loss(self, places: np.ndarray) -> np.ndarray:
         """Try the nearest anchors on each template; it becomes one if none will do."""
         if not len(places):
             return np.zeros(0, MEASURED)
-        keys = cache_lookup.template_keys(self._table[places], self._opt)
+        keys = template_keys(self._table[places], self._opt)
         # In the keys' order, a batch is spread over the bank, however that is sorted.
         order = np.argsort(keys)
         places, keys = places[order], keys[order]
         points = self._points()
         done = 0
-        with progress(None, "Measuring", len(places), "templates") as shown:
+        with self._progress(None, "Measuring", len(places), "templates") as shown:
             while done < len(places):
                 # A batch sees only earlier batches' anchors. Its size must not follow
                 # the number of processes, or the cache would.
@@ -114,7 +125,7 @@ class Placement:
     def _points(self) -> np.ndarray:
         """Return the coordinates, and each further parameter over its spread."""
         columns = [anchors.coordinates(self.traits)]
-        for name in cache_lookup.further_parameters(self._table):
+        for name in further_parameters(self._table):
             column = np.asarray(self._table[name])
             if column.dtype.kind == "f" and column.ndim == 1 and column.std() > 0:
                 columns.append(column / column.std())
@@ -134,8 +145,8 @@ class Placement:
         )
 
     def _record(self, place: int, fitting: Fitting, offer: list[int]) -> None:
-        if fitting.fault:
-            self.faults[place] = fitting.fault
+        if fitting.blindness:
+            self.blindness[place] = fitting.blindness
         if fitting.candidate is not None:
             self.serving[place] = offer[fitting.candidate]
             self._losses[place] = fitting.loss

@@ -5,7 +5,8 @@ import pytest
 
 from pycbc_sgchisq.bases.bank import BankBases
 from pycbc_sgchisq.bases.cache import anchors
-from pycbc_sgchisq.bases.cache.transport import Anchor, make_anchor, transport
+from pycbc_sgchisq.bases.traits import PARAMETERS
+from pycbc_sgchisq.bases.transport import Anchor, make_anchor, transport
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.core.subspace.capture import captured_share
 from pycbc_sgchisq.core.subspace.design import design_basis, place_glitches
@@ -135,7 +136,7 @@ def test_transport_follows_a_track_that_an_abrupt_start_ripples():
 
 
 def random_table(count, seed):
-    names = [(name, float) for name in anchors.PARAMETERS] + [("approximant", "S9")]
+    names = [(name, float) for name in PARAMETERS] + [("approximant", "S9")]
     table = np.zeros(count, dtype=names)
     rng = np.random.default_rng(seed)
     table["mass1"], table["mass2"] = rng.uniform(8, 12, (2, count))
