@@ -11,12 +11,13 @@ __version__ = "0.2.0"
 
 _HOMES = {
     "GlitchFamily": "core.glitches.family",
+    "explain": "api",
     "osg_chisq": "api",
     "osg_glitch_evidence": "api",
     "register": "hooks",
 }
 
-__all__ = ["GlitchFamily", "osg_chisq", "osg_glitch_evidence", "register"]
+__all__ = ["GlitchFamily", "explain", "osg_chisq", "osg_glitch_evidence", "register"]
 
 
 def __getattr__(name: str) -> Any:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pycbc_sgchisq import __version__
 from pycbc_sgchisq.errors import InputError, require_within
+from pycbc_sgchisq.errors import failing_to as failing_to
 
 
 def base_parser(description: str | None) -> argparse.ArgumentParser:
@@ -39,18 +40,6 @@ def check_limits(
     for name, (low, high) in limits.items():
         if (found := getattr(opt, name)) is not None:
             require_within(flag_of(name), found, low, high)
-
-
-@contextmanager
-def failing_to(task: str) -> Iterator[None]:
-    """Turn what PyCBC or LAL raise on bad input, which is anything, into InputError."""
-    try:
-        yield
-    except InputError:
-        raise
-    except Exception as error:
-        cause = str(error) or type(error).__name__
-        raise InputError(f"cannot {task}: {cause}") from None
 
 
 @contextmanager

@@ -16,10 +16,13 @@ from pycbc.waveform import TemplateBank
 from scipy import stats
 
 from pycbc_sgchisq import __version__
-from pycbc_sgchisq.plugin.columns import EVIDENCE
+from pycbc_sgchisq.api.candidate import figure
+from pycbc_sgchisq.plugin.columns import COLUMNS, FORMAT_VERSION
+from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import RANKINGS
-from pycbc_sgchisq.tools.followup import candidate, figure, measurement
+from pycbc_sgchisq.plugin.reasons import reason_for
 from pycbc_sgchisq.tools.followup import command as followup
+from pycbc_sgchisq.tools.followup.run import measure
 from support import release
 from support.doc_blocks import block, run_shell
 from support.glitch_data import START, search_options, write_strain
@@ -34,6 +37,7 @@ from support.programs import (
     write_bank,
 )
 
+OURS = our_form("newsnr_sgveto")
 GLITCH = START + 70.3
 O3B_STRAIN = "strain/H-H1_GWOSC_O3b_4KHZ_R1-1266281937-128.gwf"
 TEMPLATES = [(40, 25, 0.3, -0.2), (9, 7)]
@@ -53,8 +57,9 @@ def printed(text):
 
 
 def assert_agrees(values, triggers, row, columns=("osg_chisq",)):
-    ours = RANKINGS["newsnr_sgveto_odds"].function(triggers)
-    assert values["newsnr_sgveto_odds"] == pytest.approx(ours[row], rel=1e-3)
+    for name in OURS, "newsnr_sgveto_odds":
+        ours = RANKINGS[name].function(triggers)
+        assert values[name] == pytest.approx(ours[row], rel=1e-3)
     assert values["end_time"] == pytest.approx(triggers["end_time"][row], abs=1e-5)
     assert values["snr"] == pytest.approx(triggers["snr"][row], rel=1e-3)
     for name in columns:
@@ -63,7 +68,7 @@ def assert_agrees(values, triggers, row, columns=("osg_chisq",)):
         assert values[f"{name}_dof"] == dof
         p_value = stats.chi2.sf(values[name], dof)
         assert values[f"{name}_p_value"] == pytest.approx(p_value, rel=0.01, abs=0)
-    for name in EVIDENCE, "chisq", "chisq_dof", "sg_chisq":
+    for name in *(COLUMNS.keys() & triggers), "chisq", "chisq_dof", "sg_chisq":
         assert values[name] == pytest.approx(triggers[name][row], rel=1e-3, abs=1e-3)
     stock = get_sngls_ranking_from_trigs(triggers, "newsnr_sgveto")
     assert values["newsnr_sgveto"] == pytest.approx(stock[row], rel=1e-3)
@@ -92,36 +97,48 @@ def follow(tmp_path, capsys):
     return follow
 
 
+def run_manuals(heading, folder, before=""):
+    """Run a section's commands, as the shell expands them, and return the results."""
+    record = "pycbc_sgchisq_followup() { printf '%s\\0' \"$@\"; echo; } >>words"
+    run_shell(f"{record}\n{before}\n{block('followup.md', heading)}", folder)
+    return [
+        run("pycbc_sgchisq_followup", *line.split("\0")[:-1], cwd=folder)
+        for line in (folder / "words").read_text().splitlines()
+    ]
+
+
 def test_manuals_merger_and_glitch(tmp_path):
     strain = data("strain/L-L1_GWOSC_16KHZ_R1-1186741846-32.hdf5")
     (tmp_path / strain.name).symlink_to(strain)
-    script = block("followup.md", "GW170814 and the glitch before it")
-    run_shell("exec >out\n" + script, tmp_path)
-    lines = (tmp_path / "out").read_text().splitlines()
-    merger, glitch = (printed("\n".join(part)) for part in np.array_split(lines, 2))
+    results = run_manuals("GW170814 and the glitch before it", tmp_path)
+    merger, glitch = (printed(result.stdout) for result in results)
     assert min(merger["snr"], glitch["snr"]) > 10
     assert merger["osg_chisq_p_value"] > 1e-3
     assert glitch["osg_chisq_reduced"] > 15
     assert merger["best_glitch_snr"] < 0.7 * merger["snr"]
     assert glitch["best_glitch_snr"] == pytest.approx(25, abs=2)
     assert glitch["best_glitch_time"] == pytest.approx(1186741855.77, abs=0.01)
-    assert merger["newsnr_sgveto_odds"] > 10 > 6.5 > glitch["newsnr_sgveto_odds"]
+    for name in OURS, "newsnr_sgveto_odds":
+        assert merger[name] > 10 > 6.5 > glitch[name]
     assert (tmp_path / "gw170814.png").exists()
 
 
 def test_manuals_trigger_agrees_with_the_search(search):
     stored = search.file.read_bytes()
     options = shlex.join(as_arguments(search.job | {"output": search.file}))
-    script = block("followup.md", "A trigger of a search").rstrip() + " >out 2>err"
-    run_shell(f"options=({options})\ngps={GLITCH}\n{script}", search.folder)
-    values = printed((search.folder / "out").read_text())
+    variables = f"options=({options})\ngps={GLITCH}"
+    (result,) = run_manuals("A trigger of a search", search.folder, variables)
+    values = printed(result.stdout)
     loudest = search.triggers["snr"].argmax()
     assert_agrees(values, search.triggers, loudest, ["osg_chisq", "osg_joint_chisq"])
     assert values["mass1"] == 40
-    assert "WARNING" not in (search.folder / "err").read_text()
+    trigger = {k: v[loudest] for k, v in search.triggers.items()}
+    reason = reason_for(trigger, OURS).text
+    assert result.stderr == reason + "\n"
     assert search.file.read_bytes() == stored
     with Image.open(search.folder / "candidate.png") as image:
         assert __version__ in image.info["caption"]
+        assert reason in html.unescape(image.info["caption"])
         assert "--psd-num-segments 31" in html.unescape(image.info["cmd"])
 
 
@@ -156,7 +173,8 @@ def test_another_ranking_from_parameters(search, follow):
     assert triggers["sg_chisq"][row] != 1 != triggers["psd_var_val"][row]
     for column in "chisq", "sg_chisq", "psd_var_val":
         assert values[column] == pytest.approx(triggers[column][row], rel=1e-3)
-    for name in "newsnr_sgveto_psdvar", "newsnr_sgveto_psdvar_odds":
+    stock = "newsnr_sgveto_psdvar"
+    for name in stock, our_form(stock), "newsnr_sgveto_psdvar_odds":
         expected = get_sngls_ranking_from_trigs(triggers, name)
         assert values[name] == pytest.approx(expected[row], rel=1e-3)
 
@@ -198,6 +216,15 @@ def test_a_file_that_pycbc_merged(search, follow, tmp_path, caplog, monkeypatch)
     with pytest.raises(SystemExit, match="merged with a bank of 4 templates"):
         follow(job | {"time": GLITCH})
 
+    reordered = write_bank(tmp_path / "reordered.hdf", rows[::-1])
+    with pytest.raises(SystemExit, match=r"not merged with|give the search's bank"):
+        follow(options | {"time": GLITCH, "bank-file": reordered})
+    with h5py.File(bank, "r+") as file:  # Its hashes stay, and so does their order.
+        file["mass1"][:] *= 1.2
+        file.attrs["parameters"] = list(file)
+    with pytest.raises(SystemExit, match="give the search's bank"):
+        follow(options | {"time": GLITCH})
+
 
 def test_the_best_glitch_is_the_one_in_the_data(follow, tmp_path):
     """A sine-Gaussian of the second family, long before a light template's end."""
@@ -228,10 +255,40 @@ def test_says_when_the_search_has_other_numbers(
     other = {"osg-chisq-preset": "blip", "osg-chisq-region": "mtotal > 500"}
     values = follow(search.job | other | {"trigger-file": search.file, "time": GLITCH})
     assert values["osg_chisq"] > 0
-    assert "writes 0 here: the template is outside the region" in caplog.text
+    assert "The search leaves this trigger untested" in caplog.text
     assert "in the trigger file: the data, the bank or the options" in caplog.text
     with Image.open(tmp_path / "f.png") as image:
-        assert "Warning: A search with these options" in image.info["caption"]
+        assert "outside the region" in image.info["caption"]
+        assert "Warning: The search leaves this" in image.info["caption"]
+
+
+def test_an_untested_trigger_says_why_and_shows_its_rank(search, follow, tmp_path):
+    job = search.job | {"osg-chisq-snr-threshold": 50}
+    triggers = inspiral(tmp_path / "job.hdf", job)
+    assert not triggers["osg_chisq_dof"].any()
+    stock = get_sngls_ranking_from_trigs(triggers, "newsnr_sgveto")
+    # The threshold is known from the file alone.
+    given = {"trigger-file": tmp_path / "job.hdf", "time": GLITCH}
+    values = follow(search.job | given)
+    assert values[OURS] == pytest.approx(stock[triggers["snr"].argmax()], rel=1e-4)
+    assert values["osg_chisq"] > 100
+    with Image.open(tmp_path / "f.png") as image:
+        assert "threshold of 50" in image.info["caption"]
+
+
+def test_a_file_of_a_later_release_is_refused(search, follow, tmp_path):
+    later = shutil.copy(search.file, tmp_path / "later.hdf")
+    with h5py.File(later, "r+") as file:
+        file["H1"].attrs["osg_chisq_format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(SystemExit, match=r"later\.hdf.*format"):
+        follow(search.job | {"trigger-file": later, "time": GLITCH})
+
+
+def test_strain_that_cannot_have_the_psd_is_refused(search, follow):
+    job = search.job | {"mass1": 40, "mass2": 25, "time": GLITCH}
+    job |= {"psd-estimation": None, "psd-model": "aLIGOZeroDetHighPower"}
+    with pytest.raises(SystemExit, match="the data and the PSD do not match"):
+        follow(job | {"normalize-strain": 1e3})
 
 
 @pytest.mark.parametrize("own", [None, True])
@@ -273,7 +330,8 @@ def test_a_template_that_leaks_into_the_anti_alias_stop_band(follow, tmp_path):
 def test_curves_are_the_numbers(search, preset):
     given = {"mass1": 40, "mass2": 25, "time": GLITCH, "osg-chisq-preset": preset}
     opt = followup.parser().parse_args(as_arguments(search.job | given))
-    measured = measurement.measure(opt, candidate.from_parameters(opt))
+    opt.window = 0.1
+    measured, _ = measure(opt)
     found, glitch = measured.curves, measured.glitch
     snr, chisq, dof = (
         measured.columns[k] for k in ("snr", "osg_chisq", "osg_chisq_dof")
@@ -319,6 +377,7 @@ def test_curves_are_the_numbers(search, preset):
         ({"segment-length": 512}, "within the 96 s"),
         ({"chisq-bins": "many"}, "cannot evaluate --chisq-bins"),
         ({"sgchisq-locations": "mtotal>3"}, "--sgchisq"),
+        ({"sngl-ranking": "newsnr_sgveto_psdvar", "psdvar-low-freq": None}, "low-freq"),
         ({"sngl-ranking": "snr"}, "--sngl-ranking snr: expected one of"),
         ({"statistic-keywords": "osg_glitch_rate:1"}, "as in sngl_ranking_osg_gl"),
         ({"statistic-keywords": "sngl_ranking_osg_rate:1"}, "unknown ranking keyword"),
@@ -337,6 +396,7 @@ def test_bad_options_are_one_line(search, follow, tmp_path, change, message):
     [
         ({"time": START}, "no trigger within 0.1 s"),
         ({"time": None, "trigger-id": 10**6}, "--trigger-id: expected 0 to"),
+        ({"time": None, "trigger-id": 0, "window": 1}, "--window needs --time"),
         ({"channel-name": "L1:STRAIN"}, "no triggers of L1"),
         ({"trigger-file": "absent.hdf"}, "cannot read --trigger-file"),
         ({"bank-file": "other.hdf"}, "is not in --bank-file"),

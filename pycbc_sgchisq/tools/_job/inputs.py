@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pycbc.opt
 from pycbc import DYN_RANGE_FAC, fft, psd, scheme, strain
-from pycbc.vetoes.chisq import SingleDetPowerChisq
 
-from pycbc_sgchisq.errors import InputError, require_within
+from pycbc_sgchisq.api.candidate.ranks import check_chisq_bins as check_chisq_bins
+from pycbc_sgchisq.errors import InputError, failing_to
 from pycbc_sgchisq.io.noise_curves import with_clean_curve
-from pycbc_sgchisq.tools._command import check_limits, failing_to
+from pycbc_sgchisq.tools._command import check_limits
 from pycbc_sgchisq.tools._progress import announce
 
 # Wide: they only keep a slip of the hand from a crash or from filling the memory.
@@ -69,10 +69,3 @@ def overwhitened_segments(opt: argparse.Namespace, data: Any) -> list[Any]:
         for segment in segments:
             segment /= segment.psd
     return segments
-
-
-def check_chisq_bins(opt: argparse.Namespace, template: Any) -> None:
-    """Refuse a ``--chisq-bins`` that gives no usable number for this template."""
-    with failing_to(f"evaluate --chisq-bins {opt.chisq_bins}"):
-        count = int(SingleDetPowerChisq.parse_option(template, opt.chisq_bins))
-    require_within("--chisq-bins", count, 1, len(template))

@@ -6,9 +6,8 @@ import numpy as np
 from pycbc.filter import get_cutoff_indices
 from scipy.fft import ifft
 
+from pycbc_sgchisq.api.candidate.peak import template_sigmasq
 from pycbc_sgchisq.core.fast.fourier_sums import sums_at
-from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.tools._command import failing_to
 
 # About as many full-length point sums as cost one inverse FFT.
 _SUMS_PER_FFT = 64
@@ -30,34 +29,17 @@ class MatchedFilter:
 
     def sigmasq(self, segment: Any) -> float:
         """Return the template's squared norm for the segment's PSD."""
-        # PyCBC divides by the whole PSD, which is 0 out of its band.
-        with failing_to("normalise a template"), np.errstate(divide="ignore"):
-            sigmasq = float(self.template.sigmasq(segment.psd))
-        if not 0 < sigmasq < np.inf:
-            raise InputError(
-                "a template has no power above --low-frequency-cutoff, or the PSD "
-                "is 0 in its band"
-            )
-        return sigmasq
+        return template_sigmasq(self.template, segment.psd)
 
     def norm(self, segment: Any) -> float:
         """Return the factor that turns a sum into a complex SNR."""
         return 4 * segment.delta_f / self.sigmasq(segment) ** 0.5
 
-    def correlation(self, segment: Any) -> np.ndarray:
-        """Return the terms of the sums, one for each sample of the segment."""
-        terms = self._terms(segment)
-        return np.pad(terms, (self._first, self._period - self._first - len(terms)))
-
-    def sums(self, segment: Any) -> np.ndarray:
-        """Return the sum at every sample."""
-        return ifft(self.correlation(segment), norm="forward", overwrite_x=True)
-
     def sums_at(self, segment: Any, indices: np.ndarray) -> np.ndarray:
         """Return the sums at these samples."""
-        if len(indices) * len(self._conjugate) < _SUMS_PER_FFT * self._period:
-            return sums_at(self._terms(segment), self._first, self._period, indices)
-        return self.sums(segment)[indices]
-
-    def _terms(self, segment: Any) -> np.ndarray:
-        return self._conjugate * segment.numpy()[self._first :][: len(self._conjugate)]
+        first, period = self._first, self._period
+        terms = self._conjugate * segment.numpy()[first:][: len(self._conjugate)]
+        if len(indices) * len(terms) < _SUMS_PER_FFT * period:
+            return sums_at(terms, first, period, indices)
+        terms = np.pad(terms, (first, period - first - len(terms)))
+        return ifft(terms, norm="forward", overwrite_x=True)[indices]

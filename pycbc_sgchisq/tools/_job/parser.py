@@ -12,10 +12,12 @@ from typing import Any
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.tools._command import add_common_options, one_line_errors
+from pycbc_sgchisq.tools._job.idle_options import describe_idle_options
 
 _EPILOG = (
     "Every option of pycbc_inspiral is accepted too, so a job's option list can be "
-    "given whole; --job-help lists them. --frame-files also takes GWOSC's HDF5 files."
+    "given whole; --job-help lists them. Those that only find, thin or write the job's "
+    "triggers have no effect. --frame-files also takes GWOSC's HDF5 files."
 )
 _NEED_NO_PYCBC = ("-h", "--he", "--hel", "--help", "--version")
 
@@ -58,7 +60,10 @@ class JobParser(argparse.ArgumentParser):
         )
         both.error = self.error  # type: ignore[method-assign]
         familiar = {*self._option_string_actions, *_data_options()}
-        return both.parse_known_args(_spelt_out(words, familiar), namespace)
+        opt, unknown = both.parse_known_args(_spelt_out(words, familiar), namespace)
+        for warning in describe_idle_options(opt, job):
+            print(f"{self.prog}: warning: {warning}", file=sys.stderr)
+        return opt, unknown
 
 
 def _spelt_out(words: list[str], familiar: Collection[str]) -> list[str]:

@@ -1,5 +1,1 @@
-"""One candidate: the search's numbers for it, and a picture of where they come from.
-
-candidate (which template, when) → measurement (with peak, curves, glitch and
-ranks) → report and figure
-"""
+"""The follow-up command: it reads a job's options and files for `api.candidate`."""

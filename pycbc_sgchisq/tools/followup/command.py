@@ -1,10 +1,10 @@
-"""Print one candidate's χ², glitch evidence and ranks, and draw where they come from.
+"""Say why one candidate has its rank, print its numbers, and draw where they come from.
 
-With the options of the search's job, the numbers are the search's.
+With the options of the search's job, the numbers are the search's. They go to standard
+output as "name = number" lines, and the reason for the rank goes to standard error.
 """
 
 import argparse
-import logging
 from pathlib import Path
 
 from pycbc_sgchisq.errors import InputError
@@ -12,17 +12,12 @@ from pycbc_sgchisq.io.atomic import check_output
 from pycbc_sgchisq.tools._command import check_limits, one_line_errors
 from pycbc_sgchisq.tools._job.parser import JobParser
 
-logger = logging.getLogger(__name__)
-
 _LIMITS = {
-    "mass1": (0.1, 1e4),
-    "mass2": (0.1, 1e4),
-    "spin1z": (-1, 1),
-    "spin2z": (-1, 1),
     "time": (0, 1e10),
     "window": (0, 10),
     "low_frequency_cutoff": (1, 1000),
 }
+_WINDOW = 0.1
 # With no segment options the data are one segment, whose ends are corrupt.
 _SEGMENT_DEFAULTS = {"segment_start_pad": 4, "segment_end_pad": 2}
 
@@ -41,10 +36,9 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--window",
         type=float,
-        default=0.1,
         metavar="SECONDS",
         help="Take the highest SNR, or the loudest trigger, this close to --time. "
-        "Default: 0.1.",
+        f"Default: {_WINDOW}.",
     )
     for number in "12":
         add(
@@ -63,9 +57,10 @@ def parser() -> argparse.ArgumentParser:
     add = parser.add_argument_group("The ranks").add_argument
     add(
         "--sngl-ranking",
-        default="newsnr_sgveto_odds",
+        default="newsnr_sgveto",
         metavar="NAME",
-        help="Ours, printed beside its stock form. Default: %(default)s.",
+        help="One of ours, printed beside its stock form. A stock name stands for the "
+        "form of it that we recommend. Default: %(default)s.",
     )
     add(
         "--statistic-keywords",
@@ -88,23 +83,28 @@ def main(args: list[str] | None = None) -> None:
         import pycbc
 
         from pycbc_sgchisq.tools._job.inputs import verify_data_options
+        from pycbc_sgchisq.tools.followup.run import follow_up
 
         verify_data_options(opt, command)
         _check_candidate(opt)
         _check_output(opt)
         _complete_segments(opt)
         pycbc.init_logging(opt.verbose)
-        _follow_up(opt)
+        follow_up(opt)
 
 
 def _check_candidate(opt: argparse.Namespace) -> None:
-    from pycbc_sgchisq.plugin import job_flags
+    from pycbc_sgchisq.api.candidate.template import PARAMETERS
 
-    check_limits(opt, _LIMITS)
+    check_limits(opt, PARAMETERS | _LIMITS)
     if opt.low_frequency_cutoff is None:
         raise InputError("--low-frequency-cutoff is required")
     if (opt.time is None) == (opt.trigger_id is None):
         raise InputError("give one of --time and --trigger-id")
+    if opt.window is None:
+        opt.window = _WINDOW
+    elif opt.time is None:
+        raise InputError("--window needs --time: --trigger-id names one trigger")
     if opt.trigger_file is None:
         if None in (opt.mass1, opt.mass2) or opt.trigger_id is not None:
             raise InputError(
@@ -116,7 +116,6 @@ def _check_candidate(opt: argparse.Namespace) -> None:
         raise InputError("--trigger-file needs --bank-file")
     if opt.osg_chisq_joint and str(opt.chisq_bins) == "0":
         raise InputError("--osg-chisq-joint needs --chisq-bins")
-    job_flags.snr_threshold(opt)
 
 
 def _check_output(opt: argparse.Namespace) -> None:
@@ -144,28 +143,3 @@ def _complete_segments(opt: argparse.Namespace) -> None:
             f"a segment of {opt.segment_length} s must be longer than its pads, "
             f"{pads} s, and within the {span} s from --gps-start-time to --gps-end-time"
         )
-
-
-def _follow_up(opt: argparse.Namespace) -> None:
-    from pycbc_sgchisq.core.threads import one_blas_thread
-    from pycbc_sgchisq.io.figures import save_figure
-    from pycbc_sgchisq.tools.followup import candidate, figure, measurement, report
-
-    find = (
-        candidate.from_trigger_file if opt.trigger_file else candidate.from_parameters
-    )
-    chosen = find(opt)
-    if not opt.gps_start_time <= chosen.time <= opt.gps_end_time:
-        raise InputError(
-            f"GPS {chosen.time} is outside the data, {opt.gps_start_time} to "
-            f"{opt.gps_end_time}: give the options of a job that covers it"
-        )
-    with one_blas_thread():
-        found = measurement.measure(opt, chosen)
-    print("\n".join(report.lines(chosen, found)))
-    warnings = report.warnings(chosen, found)
-    for warning in warnings:
-        logger.warning(warning)
-    title = report.title(opt.channel_name[:2], chosen, found)
-    drawn = figure.draw(found, title, warnings)
-    save_figure(drawn, opt.output_file, title, report.caption(found, warnings))

@@ -59,3 +59,28 @@ def test_borrowing_a_jobs_options_leaves_pycbc_as_it_was():
     before = dict(vars(pycbc.events.EventManager))
     assert JobParser("").parse_args(["--osg-chisq"]).osg_chisq
     assert dict(vars(pycbc.events.EventManager)) == before
+
+
+@pytest.mark.parametrize(
+    "words, warning",
+    [
+        (
+            "--psd-model zero --psd-segment-length 4",
+            "length has no effect without --psd-e",
+        ),
+        ("--autogating-width 1", "without --autogating-threshold"),
+        ("--fake-strain-seed 3", "without --fake-strain or --fake-strain-from-file"),
+        ("--sgchisq-locations mtotal>30:20-15", "without --sgchisq-snr-threshold"),
+        ("--zpk-z 1 --zpk-p 2", "--zpk-z has no effect without --zpk-k"),
+        ("--psd-output psd.txt", "--psd-output has no effect here"),
+    ],
+)
+def test_an_option_with_no_effect_is_named(capsys, words, warning):
+    JobParser("").parse_args(words.replace("zero", "aLIGOZeroDetHighPower").split())
+    assert warning in capsys.readouterr().err
+
+
+def test_a_jobs_whole_list_draws_no_warning(capsys):
+    words = "--psd-output psd.txt --sgchisq-snr-threshold 0 --sgchisq-locations x:1-2"
+    JobParser("").parse_args([*JOB, *words.split()])
+    assert not capsys.readouterr().err

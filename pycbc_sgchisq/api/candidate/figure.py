@@ -10,8 +10,8 @@ from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from pycbc.types import TimeSeries
 from scipy import fft, signal, stats
 
-from pycbc_sgchisq.tools.followup.curves import Curves
-from pycbc_sgchisq.tools.followup.measurement import Measurement
+from pycbc_sgchisq.api.candidate.curves import Curves
+from pycbc_sgchisq.api.candidate.measurement import Measurement
 
 _DATA, _TEMPLATE, _GLITCH, _CHISQ = "0.7", "#0072b2", "#d55e00", "#009e73"
 _PARAMETERS = {
@@ -28,11 +28,12 @@ _NOISE_SHARE = 0.99
 
 def draw(found: Measurement, title: str, warnings: Sequence[str] = ()) -> Figure:
     """Return the figure. It bears the first warning, since it travels with no log."""
-    figure = Figure(figsize=(6.4, 9.4), dpi=100, layout="constrained")
+    figure = Figure(figsize=(6.4, 9.8), dpi=100, layout="constrained")
     fits, residual, tiles, snr, chisq = figure.subplots(
         5, sharex=True, gridspec_kw={"height_ratios": [3, 2, 2.6, 1.4, 1.4]}
     )
-    figure.suptitle(title, fontsize=10, parse_math=False)
+    reason = textwrap.fill(found.reason.text, 84)
+    figure.suptitle(f"{title}\n{reason}", fontsize=10, parse_math=False)
     if warnings:
         text = textwrap.fill(warnings[0], 90, max_lines=3)
         figure.supxlabel(text, fontsize=9, color="#b00020", parse_math=False)
@@ -91,6 +92,10 @@ def _draw_strain(
         times = series.sample_times.numpy()
         shown = (found.times[0] <= times) & (times <= found.times[-1])
         axes.plot(times[shown], series.numpy()[shown], colour, lw=1.1, label=label)
+    _legend_above(axes)
+
+
+def _legend_above(axes: Any) -> None:
     legend = axes.legend(
         loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9
     )
@@ -125,9 +130,10 @@ def _draw_chisq(axes: Any, found: Measurement) -> None:
     low, high = np.divide(stats.chi2.interval(_NOISE_SHARE, dof), dof)
     axes.axhspan(low, high, color="0.9", label=f"{_NOISE_SHARE:.0%} of Gaussian noise")
     axes.plot(found.curves.times, found.curves.reduced_chisqs, color=_CHISQ)
-    axes.plot(0, chisq / dof, "ko", markersize=4)
+    label = f"Trigger: χ² = {chisq:.1f}, {dof:.0f} dof"
+    axes.plot(0, chisq / dof, "ko", markersize=4, label=label)
     axes.set(yscale="log", ylabel="χ² / dof")
-    axes.legend(loc="upper left", fontsize=9)
+    _legend_above(axes)
     bottom, top = axes.get_ylim()
     _plain_log_ticks(axes, (1, 3) if top < 300 * bottom else (1,))
 

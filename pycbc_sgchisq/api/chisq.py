@@ -1,4 +1,4 @@
-"""The Python interface, in the manner of ``pycbc.vetoes.power_chisq``."""
+"""The χ² and the glitch evidence, in the manner of ``pycbc.vetoes.power_chisq``."""
 
 import warnings
 from pathlib import Path
@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 from pycbc.types import TimeSeries
 
+from pycbc_sgchisq.api.arguments import FilterInputs
+from pycbc_sgchisq.api.numbers import naming
 from pycbc_sgchisq.core.evidence.scan import GlitchScan, evidence_window
 from pycbc_sgchisq.core.fast.fourier_sums import sums_at
 from pycbc_sgchisq.core.glitches.settings import Settings, load_family_file, load_preset
@@ -15,7 +17,6 @@ from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.self_check import describe_blindness
 from pycbc_sgchisq.core.subspace.series import chisq_series
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.arguments import FilterInputs, naming
 
 
 def osg_chisq(
@@ -42,10 +43,12 @@ def osg_chisq(
     Parameters
     ----------
     template, data
-        A PyCBC FrequencySeries or TimeSeries, or a spectrum from 0 Hz as a list or
-        an array. The data are not whitened. The template may have any scale.
+        A FrequencySeries or TimeSeries of PyCBC or gwpy, or a spectrum from 0 Hz as a
+        list or an array. The data are not whitened. The template may have any scale,
+        and as a series any length.
     psd
-        The one-sided PSD on the same frequencies. Bins of 0 or inf do not count.
+        The one-sided PSD. A series is interpolated to the data's frequencies, and an
+        array must be on them. Frequencies where it is 0, inf or absent do not count.
     low_frequency_cutoff
         In Hz.
     times
@@ -57,7 +60,7 @@ def osg_chisq(
         The template's two masses in M☉, which preset ``paper`` needs. By default
         they come from ``template.params``, as in a template from a FilterBank.
     delta_f
-        The frequency step in Hz, if no input is a PyCBC series.
+        The data's frequency step in Hz, if no input is a series.
 
     Returns
     -------
@@ -68,12 +71,14 @@ def osg_chisq(
     Raises
     ------
     ValueError
-        If the inputs do not fit together, or a setting is out of range.
+        If the inputs do not fit together, as when `psd` is an ASD, or a setting is
+        out of range.
 
     Warns
     -----
     RuntimeWarning
-        If the basis catches little of the glitches that it is made for.
+        If the basis catches little of the glitches that it is made for, or the PSD
+        fits the data's noise badly.
     """
     settings = _settings(
         preset,

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import fft
 
 from pycbc_sgchisq.core.evidence.prior import shapes_of
 from pycbc_sgchisq.core.evidence.scan import BestGlitch
@@ -28,6 +29,13 @@ class FittedGlitch:
     delay: float
     #: Whitened, with the trigger at t = 0.
     spectrum: np.ndarray
+    #: The same in the strain's units, as PyCBC's FrequencySeries would hold it.
+    unwhitened: np.ndarray
+    delta_f: float
+
+    def strain(self) -> np.ndarray:
+        """Return its samples, with the trigger at the first."""
+        return fft.irfft(self.unwhitened, norm="forward") * self.delta_f
 
 
 def fitted_glitch(
@@ -43,15 +51,26 @@ def fitted_glitch(
     shape = Basis(vectors, -(vectors.shape[1] // 2), 2)
     delay = best.time - index * noise.duration / noise.samples
     frequencies = np.arange(len(data)) * noise.delta_f
-    unit = full_spectrum(shape, np.ones(1), noise) * phasors(-frequencies * delay)
-    unit *= np.sqrt(noise.weights[: len(data)])
-    unit /= np.linalg.norm(unit)
+    model = full_spectrum(shape, np.ones(1), noise) * phasors(-frequencies * delay)
+    whitening = np.sqrt(noise.weights[: len(data)].astype(float) * noise.scale)
+    model /= np.linalg.norm(model * whitening)
+    unit = model * whitening
 
     section, parameters = _named(settings, best.row)
     if "f0" not in parameters:
         parameters["mean_frequency"] = frequencies @ abs(unit) ** 2
-    spectrum = np.vdot(unit, data) * unit
-    return FittedGlitch(section, parameters, abs(best.snr), delay, spectrum)
+    snr = np.vdot(unit, data)
+    # Nothing was fitted below the cutoff, but a sharp edge there would ring.
+    model *= np.sin(np.pi / 2 * np.clip(4 * frequencies / noise.f_low - 3, 0, 1)) ** 2
+    return FittedGlitch(
+        section,
+        parameters,
+        abs(best.snr),
+        delay,
+        snr * unit,
+        snr * model,
+        noise.delta_f,
+    )
 
 
 def _named(settings: Settings, row: int) -> tuple[str, dict[str, float]]:

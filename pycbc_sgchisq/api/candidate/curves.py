@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pycbc_sgchisq.api.candidate.glitch import FittedGlitch
+from pycbc_sgchisq.api.candidate.peak import Peak
 from pycbc_sgchisq.core.fast.fourier_sums import phasors
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
@@ -11,8 +13,6 @@ from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.series import orthonormal_spectra
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.core.subspace.triggers import trigger_values
-from pycbc_sgchisq.tools.followup.glitch import FittedGlitch
-from pycbc_sgchisq.tools.followup.peak import Peak
 
 # The track is drawn between the frequencies that hold these shares of the SNR².
 _TRACKED_SHARES = (0.002, 0.995)
