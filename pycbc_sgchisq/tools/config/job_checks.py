@@ -40,12 +40,13 @@ def check_jobs(ini: WorkflowIni, files: Mapping[Place, Path]) -> None:
     """Check each kind of job. `files` has the caches and family files that are here."""
     foreign: dict[Place, None] = {}
     regions: dict[str | None, argparse.Namespace] = {}
-    checked = []
+    checked: list[dict[str, list[str] | None]] = []
     for tags in _kinds_of_job(ini):
         places = _places_of_job(ini, tags)
         words = {place.key: _words(ini, place, files) for place in places}
         # The detectors' jobs often differ in their channel alone.
-        if (same := words | {"channel-name": []}) in checked:
+        same = {key: words[key] for key in words.keys() - {"channel-name"}}
+        if same in checked:
             continue
         checked.append(same)
         jobs = f"the {' '.join(tags)} jobs of pycbc_inspiral"

@@ -13,58 +13,15 @@ from pycbc_sgchisq.core.glitches.settings import load_family_file
 from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
 from pycbc_sgchisq.tools.config.command import main
-from support.offline_search import INI_FILES, write_ini_files
-from support.programs import CHECKOUT, write_bank
-
-RELEASE = CHECKOUT / "tests" / "releases" / "0.1.0"
-SMALL = """
-[workflow]
-[workflow-ifos]
-h1 =
-l1 =
-[inspiral]
-snr-threshold = 4
-[coinc]
-sngl-ranking = newsnr
-"""
-FITTED = f"{SMALL}[fit_by_template]\nsngl-ranking = newsnr\nstat-threshold = 6\n"
-THINNING = "keep-loudest-interval = 1.072\nkeep-loudest-num = 100"
-
-
-def in_jobs(lines, text=SMALL):
-    return text.replace("[inspiral]\n", f"[inspiral]\n{lines}\n")
-
-
-@pytest.fixture(autouse=True)
-def folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_ini_files(tmp_path)
-    return tmp_path
-
-
-def read(*paths):
-    """Return {(section, key): value}, with references filled in by PyCBC."""
-    parser = InterpolatingConfigParser(list(map(str, paths)), skip_extended=True)
-    for section in parser.sections():  # These would be looked up, or downloaded.
-        for key, value in parser.items(section):
-            for kind in ("which", "resolve"):
-                value = value.replace(f"${{{kind}:", f"{{{kind}:")
-            parser.set(section, key, value)
-    parser.perform_extended_interpolation()
-    parser.remove_section("environment")
-    return {(s, k): v for s in parser.sections() for k, v in parser.items(s)}
-
-
-def configure(words="", files=INI_FILES, text=None):
-    """Run the command, then again on its output, which must change nothing."""
-    if text is not None:
-        Path("mine.ini").write_text(text)
-        files = ["mine.ini"]
-    main(["--config-files", *files, "--output-file", "osg.ini", *words.split()])
-    for again in ([], words.split()):
-        main(["--config-files", "osg.ini", "--output-file", "again.ini", *again])
-        assert Path("again.ini").read_text() == Path("osg.ini").read_text()
-    return read("osg.ini")
+from support.configuring import (
+    FITTED,
+    RELEASE,
+    SMALL,
+    configure,
+    in_jobs,
+    read,
+)
+from support.offline_search import INI_FILES
 
 
 def test_each_change_is_printed_and_there_is_no_other(capsys):
@@ -212,100 +169,10 @@ def test_the_plots_of_release_0_2_0_that_read_whole_files_are_mended():
     assert ("plot_hist-osg_rchisq", "x-var") not in after
 
 
-@pytest.mark.parametrize(
-    "theirs, noted",
-    [(4, True), (RANKINGS["newsnr_odds"].fit_threshold, False), (6, False)],
-)
-def test_a_fit_that_loses_triggers_is_noted(theirs, noted, caplog):
-    configure("--ranking odds", text=FITTED.replace("= 6", f"= {theirs}"))
-    assert ("fewer triggers are fitted" in caplog.text) == noted
-
-
-@pytest.mark.parametrize(
-    "more, threshold, note",
-    [
-        ("", "4.5", ""),
-        ("[inspiral-l1]\nnewsnr-threshold = 5", "5", "the fits start there"),
-        ("[inspiral-full_data]\nnewsnr-threshold = 6.25", "6.25", "start there"),
-        ("[inspiral-injections]\nnewsnr-threshold = 5", "4.5", ""),
-        ("[injections-bbh]\n[inspiral-bbh]\nnewsnr-threshold = 5", "4.5", ""),
-        ("trigger-cuts = snr:5.25:lower", "5.25", "the fits start there"),
-        ("trigger-cuts = snr:90:upper newsnr:5:lower_inc", "5", "start there"),
-        ("trigger-cuts = psd_var_val:10:upper", "4.5", "also cuts triggers"),
-        ("[inspiral-h1]\nchisq-threshold = 10", "4.5", "also cuts triggers"),
-        (f"[inspiral-defaultvalues]\n{THINNING}", "6", "threshold stays yours"),
-    ],
-)
-def test_no_fit_starts_below_the_triggers(more, threshold, note, caplog):
-    after = configure("--ranking odds", text=FITTED + more)
-    assert after["fit_by_template", "stat-threshold"] == threshold
-    assert note in caplog.text and bool(note) == bool(caplog.text)
-
-
-@pytest.mark.parametrize(
-    "words, text, note",
-    [
-        ("--fit-threshold 4.5", in_jobs(THINNING, FITTED), "thins the triggers"),
-        ("", f"{FITTED}trigger-cuts = snr:6.5:lower", "removes triggers below 6.5"),
-        ("", in_jobs("chisq-snr-threshold = 7", FITTED), "were not tested"),
-    ],
-    ids=["thinned", "cut", "untested"],
-)
-def test_a_chosen_threshold_that_is_too_low_is_noted(words, text, note, caplog):
-    configure(f"--ranking osg {words}", text=text)
-    assert note in caplog.text
-
-
-@pytest.mark.parametrize("form", [None, *FORMS])
-def test_the_fit_threshold_moves_only_if_the_ranking_needs_it(form):
-    after = configure(f"--ranking {form}" if form else "", text=FITTED)
-    name = our_form("newsnr", form or FORMS[0])
-    assert after["coinc", "sngl-ranking"] == name
-    expected = RANKINGS[name].fit_threshold or 6
-    assert float(after["fit_by_template", "stat-threshold"]) == expected
-
-
 @pytest.mark.parametrize("name", [*(our_form("newsnr", f) for f in FORMS), "osg_snr"])
 def test_a_file_that_names_a_ranking_of_ours_keeps_it(name):
     after = configure(text=FITTED.replace("newsnr", name, 1))
     assert {v for (_, key), v in after.items() if key == "sngl-ranking"} == {name}
-
-
-@pytest.mark.parametrize("words", ["", "--ranking osg_snr", "--fit-threshold 5"])
-@pytest.mark.parametrize("stat", ["newsnr", "${coinc|sngl-ranking}"])
-def test_what_deletes_triggers_stays_stock(stat, words):
-    jobs = f"{THINNING}\nkeep-loudest-stat = {stat}\n"
-    jobs += "sgchisq-snr-threshold = ${fit_by_template|stat-threshold}"
-    text = in_jobs(jobs, FITTED) + f"[sngls]\ntrigger-cuts = {stat}:5.5:lower"
-    after = configure(words, text=text)
-    assert after["coinc", "sngl-ranking"] in RANKINGS
-    assert after["inspiral", "keep-loudest-stat"] == "newsnr"
-    assert after["inspiral", "sgchisq-snr-threshold"] == "6"
-    assert after["sngls", "trigger-cuts"] == "newsnr:5.5:lower"
-
-
-def test_thinning_by_our_ranking_is_obeyed_with_a_note(caplog):
-    words = "--config-overrides inspiral:keep-loudest-stat:newsnr_odds"
-    after = configure(words, text=in_jobs(THINNING))
-    assert after["inspiral", "keep-loudest-stat"] == "newsnr_odds"
-    assert "where no review can see it. newsnr is safe" in caplog.text
-
-
-@pytest.mark.parametrize(
-    "section, key, value",
-    [
-        ("coinc-full_data", "loudest-keep-values", "[-1:5,-3:5]"),
-        ("sngls_statmap", "fit-threshold", "H1:0 L1:0"),
-        ("combine_statmap&exclude_zerolag", "fit-threshold", "H1:0"),
-        ("sngls", "statistic-keywords", "statistic_correction:-3"),
-        ("sngls", "statistic-files", "fits.hdf"),
-        ("page_farstat-summ", "max-x", "25"),
-    ],
-)
-def test_values_in_the_statistics_units_are_noted_once(section, key, value, caplog):
-    after = configure(text=f"{SMALL}[{section}]\n{key} = {value}")
-    assert after[section.partition("&")[0], key] == value
-    assert caplog.text.count(f"[{section}] {key}") == 1
 
 
 def test_text_that_is_not_ours_comes_through_as_typed():
@@ -350,29 +217,6 @@ def test_references_to_shared_options_follow_pycbc(later_pycbc, monkeypatch):
     assert f"sngl-ranking = {reference}" in Path("osg.ini").read_text()
 
 
-def test_a_region_is_tried_on_the_bank(folder, caplog):
-    write_bank(folder / "bank.hdf", [(36, 29)])
-    words = "--config-overrides inspiral:osg-chisq-region:"
-    configure(f"{words}mtotal>100")
-    assert "matches no template" in caplog.text
-    with pytest.raises(SystemExit, match="stores no template_duration"):
-        configure(f"{words}template_duration<1")
-    configure(f"{words}(template_duration<1)&(chi_eff>0)&(f_lower>9)", text=SMALL)
-
-
-@pytest.mark.parametrize(
-    "text, note",
-    [
-        (in_jobs("snr-treshold = 4"), "snr-treshold: the pycbc_inspiral installed"),
-        (f"{SMALL}ranking-statistic = phasetd_exp_fit_fgbg_norm", "here rejects"),
-    ],
-    ids=["inspiral", "statistic"],
-)
-def test_what_only_another_pycbc_may_take_is_noted(text, note, caplog):
-    configure(text=text)
-    assert note in caplog.text
-
-
 def test_our_old_fragments_and_a_url_are_read(folder):
     text = "[inspiral]\ngating-file = ${resolve:https://example.invalid/a.hdf}"
     Path("mine.ini").write_text(text)
@@ -407,65 +251,3 @@ def test_a_family_file_that_names_another_is_written_whole(folder):
     assert written.parent == folder / "new"
     expected = load_family_file(RELEASE / "family.ini")
     assert load_family_file(written).to_ini() == expected.to_ini()
-
-
-@pytest.mark.parametrize(
-    "words, text, message",
-    [
-        ("", SMALL.replace("newsnr", "snr"), r"\[coinc\] sngl-ranking is snr, which"),
-        ("", SMALL.replace("newsnr", "newsnr ; old"), "comments only on lines"),
-        ("", SMALL.replace("newsnr", "${a|b}"), "which is not set"),
-        ("", SMALL.replace("newsnr", "${sngl-ranking}"), "refers to itself"),
-        ("", SMALL.replace("[inspiral]", "[other]"), r"no \[inspiral\]"),
-        ("", "[inspiral]", "no section sets sngl-ranking"),
-        ("", "no ini file", "no section headers"),
-        ("", f"{SMALL}[coinc&sngls]\nsngl-ranking = newsnr", "PyCBC would refuse"),
-        ("--config-files analysis.ini", SMALL, "both .*mine.ini and .*analysis.ini"),
-        ("--config-files absent.ini", SMALL, "absent.ini"),
-        ("--config-files https://example.invalid/a.ini", SMALL, "downloads nothing"),
-        ("--output-file mine.ini", SMALL, "would replace an input"),
-        ("--preset papr", SMALL, "papr"),
-        ("--statistic-keywords osg_glitch_rat:1", SMALL, "osg_glitch_rat;"),
-        ("--cache V1:a/cache.hdf", SMALL, "has no v1"),
-        ("--cache H1:a/cache.hdf L1:b/cache.hdf", SMALL, "by their base names"),
-        ("--cache a/cache.hdf --preset paper", SMALL, "cache"),
-        ("--cache mine.ini", SMALL, "mine.ini"),
-        ("--fit-threshold 5", SMALL, "no template fits"),
-        ("--fit-threshold 3", FITTED, "snr-threshold removes triggers below 4"),
-        ("--ranking osg_joint_snr", SMALL, "needs --chisq-bins"),
-        ("", in_jobs("processing-scheme = cuda"), "would refuse.* cuda"),
-        (
-            "",
-            f"{SMALL}[inspiral-l1]\nprocessing-scheme = cupy",
-            "the l1 full_data jobs",
-        ),
-        ("", f"{SMALL}[inspiral-bbh]\ndownsample-factor = 4", "h1 bbh injections"),
-        ("", in_jobs("osg-chisq-region = mtotl > 20"), "no parameter 'mtotl'"),
-        ("", in_jobs("osg-chisq-region = 'mtotal > 20"), "quote that is not closed"),
-        ("", in_jobs("osg-chisq-regoin = mtotal > 20"), "regoin: .* no such option"),
-        ("", in_jobs("osg-chisq-snr-threshold = -1"), "SNR of 0 or more"),
-        ("", in_jobs("osg-chisq-f0-range = 5 12"), "outside the job's band"),
-        ("", in_jobs("osg-chisq-joint = True"), "no option takes the word 'True'"),
-        ("", in_jobs("keep-loudest-stat = newsnr_sg"), "invalid choice"),
-        ("", FITTED.replace("sngl-ranking", "sngl-stat"), "for an older PyCBC"),
-        ("", SMALL.replace("sngl-ranking", "ranking-statistic"), "an older PyCBC"),
-        ("", "[inspiral]\nsngl-snr-threshold = 4", "PyGRB"),
-        ("--columns-only", "[inspiral]\n[workflow]\ntrigger-name = 170817A", "PyGRB"),
-        (
-            "",
-            "[a]\nb = ${which:pycbc_multi_inspiral}\n[executables]\ninspiral = ${a|b}",
-            "PyGRB",
-        ),
-        ("", f"{SMALL}[executables]\ninspiral = /a/pycbc_inspiral_skymax", "skymax;"),
-        ("", "[model]\n[sampler]", "for parameter estimation"),
-        ("", "[executables]\ncalculate_psd = a", "runs no pycbc_inspiral"),
-    ],
-    ids=lambda value: value[-25:],
-)
-def test_bad_input_is_named_and_nothing_is_written(words, text, message):
-    for name in "ab":
-        Path(name).mkdir()
-        shutil.copy(RELEASE / "cache.hdf", name)
-    with pytest.raises(SystemExit, match=message):
-        configure(words, text=text)
-    assert not Path("osg.ini").exists() and Path("mine.ini").read_text() == text

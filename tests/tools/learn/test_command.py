@@ -333,7 +333,7 @@ def test_no_share_is_impossible_beside_a_narrow_dip_of_the_psd():
     assert all(0 <= x <= 1.0001 for r in rows for x in (r.held_out, r.learned_from))
 
 
-def test_snippets_lose_the_colouring_of_the_given_psd(tmp_path):
+def test_snippets_lose_the_colouring_of_the_given_psd(tmp_path, capsys):
     rng, f = np.random.default_rng(5), np.fft.rfftfreq(8192, 1 / 1024)
     shape = ringing(f, 50, 0.01) * np.exp(-8j * np.pi * f) / np.sqrt(coloured_psd(f))
     white = np.fft.irfft(shape)
@@ -349,7 +349,10 @@ def test_snippets_lose_the_colouring_of_the_given_psd(tmp_path):
         "low-frequency-cutoff": 20,
         "output-file": tmp_path / "one.ini",
     }
-    learn.main(as_arguments(options))
+    unusable = {"channel-name": "L1:A", "osg-chisq-preset": "blip"}
+    learn.main(as_arguments(options | unusable | {"high-frequency-cutoff": 500}))
+    notes = capsys.readouterr().err
+    assert all(f"--{name}" in notes for name in [*unusable, "high-frequency-cutoff"])
     (found,), true, band = (
         plain_spectra(tmp_path / "one.ini"),
         ringing(F, 50, 0.01),
@@ -382,7 +385,8 @@ def test_plain_times_need_no_span_and_skip_absent_data(learned, tmp_path, capsys
             r"no glitch is labelled 'Koi_Fish'; found Blip \(14\)",
         ),
         ({"channel-name": "V1:STRAIN"}, "no glitch in V1"),
-        ({"min-confidence": 1}, "no glitch to learn from.* 27 below --min-confidence"),
+        ({"min-confidence": 1}, "leaves no glitch: .* of the 27 chosen is 0.99"),
+        ({"gps-end-time": START + 8}, "all 27 chosen lie outside the GPS span"),
         ({"min-confidence": 90}, "--min-confidence: expected 0 to 1"),
         ({"high-frequency-cutoff": 30}, "must span an octave"),
         ({"low-frequency-cutoff": "nan"}, "--low-frequency-cutoff: expected"),
