@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 JOBS ?= 2
+PIP_FLAGS ?=
+# By default xdist would leave the files of few tests, which are the slowest, to last.
+PYTEST = pytest -n $(JOBS) --dist loadfile --no-loadscope-reorder
 
 # The oldest and the newest PyCBC that setup.cfg declares, and what goes with each.
 PYCBC_VERSIONS = 2.8.7 2.11.0
@@ -20,13 +23,13 @@ docs: $(VENV)/.installed
 	$(VENV)/bin/sphinx-build -W --keep-going docs build/docs
 
 test: $(VENV)/.installed
-	$(VENV)/bin/pytest -n $(JOBS) --dist loadfile
+	$(VENV)/bin/$(PYTEST)
 
 test-versions: $(PYCBC_VERSIONS:%=test-pycbc-%)
 
 test-pycbc-%: .venv-pycbc-%/.installed
 	$(<D)/bin/pycbc_sgchisq_check
-	$(<D)/bin/pytest -n $(JOBS) --dist loadfile $(VERSION_TESTS)
+	$(<D)/bin/$(PYTEST) $(VERSION_TESTS)
 
 lint: $(VENV)/.installed
 	$(VENV)/bin/ruff check .
@@ -36,7 +39,7 @@ lint: $(VENV)/.installed
 
 $(VENV)/.installed: $(PACKAGING)
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --editable '.[test,live]'
+	$(VENV)/bin/pip install --quiet $(PIP_FLAGS) --editable '.[test,live]'
 	touch $@
 
 .venv-pycbc-%/.installed: $(PACKAGING)

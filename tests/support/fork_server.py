@@ -10,6 +10,7 @@ import gc
 import importlib
 import json
 import os
+import resource
 import subprocess
 import sys
 import tempfile
@@ -28,7 +29,7 @@ PRELOADED = """
 _one_at_a_time = threading.Lock()
 
 
-def run_in_fork(command, cwd=None, env=None):
+def run_in_fork(command, cwd=None, env=None, limits=()):
     """Return what `subprocess.run` would, with the output captured as text."""
     with _one_at_a_time, tempfile.TemporaryDirectory() as folder:
         outputs = [Path(folder, name) for name in ("stdout", "stderr")]
@@ -36,6 +37,7 @@ def run_in_fork(command, cwd=None, env=None):
             "command": command,
             "cwd": str(Path(cwd or ".").resolve(strict=True)),
             "env": dict(os.environ if env is None else env),
+            "limits": list(dict(limits).items()),
             "outputs": list(map(str, outputs)),
         }
         server = _server()
@@ -83,11 +85,13 @@ def _serve():
     os._exit(0)
 
 
-def _become(command, cwd, env, outputs):
+def _become(command, cwd, env, limits, outputs):
     """Give this process the state that a new one would have, and run the script."""
     for descriptor, path in enumerate(outputs, 1):
         with Path(path).open("w") as file:
             os.dup2(file.fileno(), descriptor)
+    for kind, most in limits:
+        resource.setrlimit(kind, (most, most))
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(env)

@@ -26,14 +26,18 @@ def data(name):
 def run(program, *args, check=True, fresh=None, **kwargs):
     """Run an installed program and capture its output.
 
-    A Python script runs in a fork that has imported PyCBC's libraries already. It
-    gets a new process with `fresh`, or with any argument of `subprocess.run` but
-    `cwd`. With ``fresh=False`` it is forked even with an `env`: its PYTHONPATH and
-    sitecustomize then take effect, but not what the libraries read on import.
+    A Python script runs in a fork that has imported PyCBC's libraries already. A fork
+    takes `cwd`, and `limits` such as ``{resource.RLIMIT_AS: 2**32}``. With `fresh`, or
+    any other argument of `subprocess.run`, the script gets a new process.
+
+    With ``fresh=False`` it is forked even with an `env`. PYTHONPATH and sitecustomize
+    then take effect, but not the variables that libraries read on import.
     """
     command = [str(BIN / program), *map(str, args)]
     if fresh is None:
-        fresh = any(v is not None for k, v in kwargs.items() if k != "cwd")
+        fresh = any(
+            v is not None for k, v in kwargs.items() if k not in ("cwd", "limits")
+        )
     if fresh or not _is_python_script(command[0]):
         result = subprocess.run(command, capture_output=True, text=True, **kwargs)
     else:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cache
 from importlib.metadata import entry_points
 from importlib.resources import files
 from itertools import compress
@@ -119,6 +120,7 @@ def _brief(value: str) -> str:
     return f"sha256:{digest}" if len(value) > 200 else value
 
 
+@cache  # What is derived from a preset is then reused too.
 def load_preset(name: str) -> Settings:
     """Return one of the family files that are installed with the package."""
     name = read_choice(name, "preset", PRESETS)

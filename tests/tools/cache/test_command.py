@@ -221,7 +221,7 @@ def test_a_full_disk_leaves_the_old_cache(bank, cache, tmp_path):
         *["--psd-model", "aLIGOZeroDetHighPower", "--low-frequency-cutoff", 25],
         *["--output-file", old],
         check=False,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (9000, 9000)),
+        limits={resource.RLIMIT_FSIZE: 9000},
     )
     assert result.returncode == 1
     assert "File too large" in result.stderr.splitlines()[-1]
