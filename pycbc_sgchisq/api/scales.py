@@ -72,14 +72,21 @@ def noise_levels(
     counted, levels = _counted(psd, delta_f, f_low), {}
     for edges in pairwise(_BAND_EDGES):
         band = slice(*(int(edge / delta_f) for edge in edges))
-        if band.stop < len(psd) and counted[band].all() and 1 / delta_f >= 8 * _TILE:
-            tiles = _tile_powers(spectrum[band], psd[band], delta_f)
-            # Medians of exponential variables are ln 2 of their mean.
-            in_time = np.median(tiles, axis=0) / np.log(2)
-            if np.quantile(in_time, 0.25) > _NOISELESS_SHARE * tiles.mean():
-                levels[edges] = float(np.median(tiles) / np.log(2))
-            else:
-                return {}
+        if band.stop >= len(psd) or not counted[band].all() or 8 * _TILE * delta_f > 1:
+            continue
+        # A PSD's lines and ripples spread a transient over seconds. A smooth PSD
+        # does not, but it leaves the data's lines in. Each can only add power.
+        smooth, exact = (
+            _tile_powers(spectrum[band], density, delta_f)
+            for density in (_smoothed(psd[band]), psd[band])
+        )
+        if (
+            np.quantile(np.median(smooth, axis=0), 0.25)
+            <= _NOISELESS_SHARE * smooth.mean()
+        ):
+            return {}
+        # The median of an exponential variable is ln 2 of its mean.
+        levels[edges] = float(min(np.median(smooth), np.median(exact)) / np.log(2))
     return levels
 
 
@@ -89,13 +96,15 @@ def _counted(psd: np.ndarray, delta_f: float, f_low: float) -> np.ndarray:
     return counted
 
 
-def _tile_powers(spectrum: np.ndarray, psd: np.ndarray, delta_f: float) -> np.ndarray:
-    """Return a whitened spectrogram, whose mean is 1 in noise of this PSD."""
-    # Whitening by the PSD's lines and ripples would spread a transient over seconds.
+def _smoothed(psd: np.ndarray) -> np.ndarray:
     cells = np.array_split(np.arange(len(psd)), 6)
     points = [(cell.mean(), np.log(np.median(psd[cell]))) for cell in cells]
-    smooth = np.exp(np.interp(np.arange(len(psd)), *np.transpose(points)))
-    series = fft.ifft(spectrum * np.sqrt(2 * delta_f / smooth), norm="ortho")
+    return np.exp(np.interp(np.arange(len(psd)), *np.transpose(points)))
+
+
+def _tile_powers(spectrum: np.ndarray, psd: np.ndarray, delta_f: float) -> np.ndarray:
+    """Return a whitened spectrogram, whose mean is 1 in noise of this PSD."""
+    series = fft.ifft(spectrum * np.sqrt(2 * delta_f / psd), norm="ortho")
     window = signal.windows.blackmanharris(int(len(psd) * delta_f * _TILE), sym=False)
     rows = series[: len(series) // len(window) * len(window)].reshape(-1, len(window))
     return abs(fft.fft(rows * window).T) ** 2 / np.sum(window**2)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pycbc import DYN_RANGE_FAC
 from pycbc.psd import aLIGOZeroDetHighPower, interpolate
-from pycbc.types import FrequencySeries
+from pycbc.types import FrequencySeries, TimeSeries
 from pycbc.waveform import get_fd_waveform, get_td_waveform
 
 from pycbc_sgchisq import explain, osg_chisq, osg_glitch_evidence
@@ -194,3 +194,11 @@ def test_noiseless_and_glitchy_data_are_taken(scene, snr):
             data = scene.series(spectrum)
             chisq, _ = osg_chisq(scene.template, data, psd, 20, times=TIMES)
             assert chisq.max() > 0, kind
+
+
+def test_strong_lines_draw_no_warning(scene):
+    """As the calibration lines of O1 were."""
+    seconds = np.arange(len(scene.strain)) / 1024
+    lines = sum(1e-21 * np.sin(2 * np.pi * f * seconds) for f in (36, 37.5, 50, 60))
+    strain = scene.strain + TimeSeries(lines, 1 / 1024, epoch=EPOCH)
+    assert max(values(scene.template, strain, strain.psd(2))[:5]) > 100
