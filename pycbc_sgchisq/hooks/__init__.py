@@ -1,15 +1,15 @@
-"""The only code that patches PyCBC, one seam in each module."""
+"""The only code that patches PyCBC. Each hook lists what it needs in ``SEAMS``."""
 
-# The PyCBC module, and our module whose ``attach(module)`` patches it.
-SEAMS = {
-    "pycbc.events.ranking": "pycbc_sgchisq.hooks.rankings",
-    "pycbc.events.cuts": "pycbc_sgchisq.hooks.cuts",
-    "pycbc.io.hdf": "pycbc_sgchisq.hooks.trigger_readers",
-    "pycbc.io.live": "pycbc_sgchisq.hooks.live_chunks",
-    "pycbc.workflow.core": "pycbc_sgchisq.hooks.workflow",
-    "pycbc.workflow": "pycbc_sgchisq.hooks.result_plots",
-    "pycbc.results": "pycbc_sgchisq.hooks.result_tables",
-    "pycbc.vetoes.sgchisq": "pycbc_sgchisq.hooks.vetoes",
+#: The hooks that offer our options and names, by the module of PyCBC that they extend.
+#: The others wait until a program asks for us: see program.py.
+AT_IMPORT = {
+    "pycbc": "listen",
+    "pycbc.events.ranking": "rankings",
+    "pycbc.events.cuts": "cuts",
+    "pycbc.io.hdf": "trigger_readers",
+    "pycbc.workflow.core": "workflow",
+    "pycbc.workflow": "result_plots",
+    "pycbc.vetoes.sgchisq": "vetoes",
 }
 
 
@@ -22,5 +22,5 @@ def register() -> None:
     # Not at the top: this module runs before start.py can contain a failure.
     from pycbc_sgchisq.hooks.after_import import after_import
 
-    for target, seam in SEAMS.items():
-        after_import(target, seam)
+    for target, hook in AT_IMPORT.items():
+        after_import(target, f"{__name__}.{hook}")

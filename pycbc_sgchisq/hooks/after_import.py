@@ -1,22 +1,24 @@
 """Patch a module once its import has ended, without importing it ourselves."""
 
-import logging
 import sys
 from collections.abc import Sequence
 from importlib import import_module
 from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 
-logger = logging.getLogger(__name__)
+from pycbc_sgchisq.hooks.listen import watch_every_parser
+from pycbc_sgchisq.hooks.seams import missing_seams
 
-_seams: dict[str, str] = {}
+_hooks: dict[str, str] = {}
+#: The reason of each hook that could not attach. It stops a program that asks for us.
+detached: dict[str, str] = {}
 
 
-def after_import(target: str, seam: str) -> None:
-    """Call ``attach(module)`` of the module `seam` once, when `target` is whole."""
-    if target in _seams:
+def after_import(target: str, hook: str) -> None:
+    """Call ``attach(module)`` of the module `hook` once, when `target` is whole."""
+    if target in _hooks:
         return
-    _seams[target] = seam
+    _hooks[target] = hook
     module = sys.modules.get(target)
     if module is None:
         if _Finder not in sys.meta_path:
@@ -29,10 +31,15 @@ def after_import(target: str, seam: str) -> None:
 
 def _attach(target: str) -> None:
     try:
-        import_module(_seams[target]).attach(sys.modules[target])
+        hook = import_module(_hooks[target])
+        if not (faults := missing_seams(hook.SEAMS, {})):
+            hook.attach(sys.modules[target])
     except Exception as error:
         # A fault of ours must not break a program that does not use us.
-        logger.warning("%s cannot attach to %s: %r", _seams[target], target, error)
+        faults = [f"{_hooks[target]} failed with {error!r}"]
+    if faults:
+        detached[_hooks[target]] = faults[0]
+        watch_every_parser()
 
 
 class _WatchedSpec(ModuleSpec):
@@ -53,7 +60,7 @@ class _Finder:
     def find_spec(
         name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, path) if name in _seams else None
+        spec = PathFinder.find_spec(name, path) if name in _hooks else None
         if spec is not None:
             spec.__class__ = _WatchedSpec
         return spec

@@ -7,6 +7,11 @@ from typing import Any
 from pycbc_sgchisq.plugin.columns import REDUCED, reduced_chisq
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 
+SEAMS = (
+    "pycbc.events.cuts:apply_trigger_cuts(triggers, trigger_cut_dict)",
+    "pycbc.events.cuts:trigger_param_choices",
+)
+
 
 def attach(module: ModuleType) -> None:
     """Extend the names that ``pycbc.events.cuts`` accepts and can apply."""

@@ -4,9 +4,7 @@ A key in the filter's results travels by itself through the MPI gather, the cuts
 the background's buffers and the writer, if every rank returns it in every chunk.
 """
 
-import argparse
 import functools
-import inspect
 import logging
 from collections import Counter
 from collections.abc import Iterator
@@ -14,101 +12,90 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from pycbc.filter import LiveBatchMatchedFilter
-from pycbc.io.gracedb import CandidateForGraceDB
+import pycbc.filter
+import pycbc.io.gracedb
+import pycbc.vetoes.sgchisq
 
 from pycbc_sgchisq.hooks import live_output
 from pycbc_sgchisq.hooks.live_start import on_every_rank
+from pycbc_sgchisq.hooks.program import Program
 from pycbc_sgchisq.hooks.veto_plugins import (
     blank_columns,
     by_column,
-    load_plugins,
-    require_members,
+    may_be_on,
+    options_given,
 )
 
 logger = logging.getLogger(__name__)
 
+SEAMS = (
+    "pycbc.vetoes.sgchisq:SingleDetSGChisq.from_cli(args, bank, chisq_bins)",
+    "pycbc.filter:LiveBatchMatchedFilter.__init__(templates)",
+    "pycbc.filter:LiveBatchMatchedFilter._process_vetoes(results, veto_info)",
+    "pycbc_live:SingleDetSGChisq.from_cli",
+    *live_output.SEAMS,
+)
 _ROW = "plugin_row"
 
 
-def check_seams(host: type[Any]) -> None:
-    """Raise unless this PyCBC has everything that the hook wraps."""
-    require_members({host: ["from_cli"], LiveBatchMatchedFilter: ["_process_vetoes"]})
-    for method, first in (
-        (LiveBatchMatchedFilter.__init__, ["templates"]),
-        (LiveBatchMatchedFilter._process_vetoes, ["results", "veto_info"]),
-        (CandidateForGraceDB.__init__, ["coinc_ifos", "ifos", "coinc_results"]),
-    ):
-        if list(inspect.signature(method).parameters)[1 : len(first) + 1] != first:
-            raise RuntimeError(f"{method.__qualname__} takes other arguments")
+def start(program: Program) -> None:
+    """Check the plugins' options, and patch PyCBC if any plugin is on."""
+    opt, wanted = program.opt, []
+    for veto in program.veto_classes or ():
+        with _unless_offline_only(veto, opt):
+            if hasattr(veto, "verify_options"):
+                program.asked |= options_given(veto, opt)
+                veto.verify_options(opt, program.parser)
+            if may_be_on(veto, opt):
+                wanted.append(veto)
+    if wanted:
+        program.require(SEAMS)
+        LiveRank(program, wanted)
+
+
+@contextmanager
+def _unless_offline_only(veto: Any, opt: Any) -> Iterator[None]:
+    """Pass over a plugin that reads an option which Live lacks, unless asked for."""
+    try:
+        yield
+    except AttributeError as error:
+        if error.obj is not opt or options_given(veto, opt):
+            raise
+        logger.warning("%s is off: Live has no option %s", veto, error.name)
 
 
 class LiveRank:
     """The plugins of one process of pycbc_live. One instance serves all detectors."""
 
-    def __init__(self, host: type[Any], parser: argparse.ArgumentParser) -> None:
-        stock_options = set(parser._option_string_actions)
-        self.classes = load_plugins(parser, live=True)
+    def __init__(self, program: Program, classes: list[Any]) -> None:
         self.vetoes: list[Any] = []
         self._unprepared: list[Any] = []
-        self._wrap_parser(parser, set(parser._option_string_actions) - stock_options)
-        self._wrap_host(host, parser)
-
-    def _wrap_parser(self, parser: Any, plugin_options: set[str]) -> None:
-        parse_args, stock_error = parser.parse_args, parser.error
-
-        def error(message: str) -> None:
-            if any(option in message for option in plugin_options):
-                with on_every_rank(parser):  # All ranks have the same words.
-                    raise ValueError(message)
-            stock_error(message)
-
-        def parse_and_verify(*args: Any, **kwargs: Any) -> argparse.Namespace:
-            parser.error = error
-            opt = parse_args(*args, **kwargs)
-            parser.error = stock_error
-            with on_every_rank(parser):
-                for veto in tuple(self.classes):
-                    if hasattr(veto, "verify_options"):
-                        with self._unless_offline_only(veto, opt):
-                            veto.verify_options(opt, parser)
-            return opt
-
-        parser.parse_args = parse_and_verify
-
-    def _wrap_host(self, host: type[Any], parser: argparse.ArgumentParser) -> None:
+        host = pycbc.vetoes.sgchisq.SingleDetSGChisq
         stock_from_cli = host.from_cli.__func__
 
         @functools.wraps(stock_from_cli)
-        def from_cli(cls: type, opt: argparse.Namespace, *args: Any) -> Any:
+        def from_cli(
+            cls: type, args: Any, bank: Any, chisq_bins: Any, *more: Any, **kw: Any
+        ) -> Any:
             vetoes = []
-            with on_every_rank(parser):
-                for veto in tuple(self.classes):
-                    with self._unless_offline_only(veto, opt):
-                        vetoes.append(veto.from_cli(opt, *args))
-            self.vetoes = [veto for veto in vetoes if getattr(veto, "do", True)]
-            self._unprepared = [v for v in self.vetoes if hasattr(v, "prepare")]
-            if self.vetoes:
-                self._wrap_filter(LiveBatchMatchedFilter)
-                live_output.blank_followup_detectors(CandidateForGraceDB, self.vetoes)
-                live_output.record_attributes(self.vetoes)
-            return stock_from_cli(cls, opt, *args)
+            with on_every_rank(program.parser):
+                for veto in classes:
+                    with _unless_offline_only(veto, args):
+                        vetoes.append(veto.from_cli(args, bank, chisq_bins))
+            self._start(vetoes, program)
+            return stock_from_cli(cls, args, bank, chisq_bins, *more, **kw)
 
         host.from_cli = classmethod(from_cli)
 
-    @contextmanager
-    def _unless_offline_only(self, veto: Any, opt: Any) -> Iterator[None]:
-        """Drop a plugin that reads an option which Live lacks, unless asked for."""
-        try:
-            yield
-        except AttributeError as error:
-            own = argparse.ArgumentParser(add_help=False)
-            veto.insert_option_group(own)
-            asked = any(getattr(opt, a.dest) != a.default for a in own._actions)
-            if error.obj is not opt or asked:
-                raise
-            logger.warning("%s is off: Live has no option %s", veto, error.name)
-            self.classes.remove(veto)
+    def _start(self, vetoes: list[Any], program: Program) -> None:
+        self.vetoes = [veto for veto in vetoes if getattr(veto, "do", True)]
+        self._unprepared = [veto for veto in self.vetoes if hasattr(veto, "prepare")]
+        if self.vetoes:
+            self._wrap_filter(pycbc.filter.LiveBatchMatchedFilter)
+            candidate = pycbc.io.gracedb.CandidateForGraceDB
+            live_output.blank_followup_detectors(candidate, self.vetoes)
+            manager = program.variables["LiveEventManager"]
+            live_output.record_attributes(manager, self.vetoes)
 
     def _wrap_filter(self, filter_class: type[Any]) -> None:
         stock_init, stock_vetoes = filter_class.__init__, filter_class._process_vetoes
@@ -121,10 +108,12 @@ class LiveRank:
                     veto.prepare_templates(templates)
 
         @functools.wraps(stock_vetoes)
-        def process_vetoes(matched_filter: Any, results: Any, veto_info: Any) -> Any:
+        def process_vetoes(
+            matched_filter: Any, results: Any, veto_info: Any, *args: Any, **kw: Any
+        ) -> Any:
             # Stock goes first: plugins get its χ², and skip what its threshold cuts.
             results[_ROW] = np.arange(len(veto_info))
-            results = stock_vetoes(matched_filter, results, veto_info)
+            results = stock_vetoes(matched_filter, results, veto_info, *args, **kw)
             triggers = [veto_info[row] for row in results.pop(_ROW)]
             for veto in self.vetoes:
                 results |= self._columns(veto, matched_filter.data, results, triggers)

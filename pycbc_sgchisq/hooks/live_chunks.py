@@ -7,71 +7,73 @@ pycbc_live_collate_triggers would then put values in other triggers' rows.
 import argparse
 import functools
 import logging
-import sys
-from collections.abc import Iterable
 from pathlib import Path
-from types import ModuleType
+from types import SimpleNamespace
 from typing import Any
 
 import h5py
 
+from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.hooks.program import Program
+from pycbc_sgchisq.hooks.records import (
+    Record,
+    combined_attributes,
+    describe_conflict,
+    read_records,
+)
+from pycbc_sgchisq.hooks.veto_plugins import blank_columns, load_plugins
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 
 logger = logging.getLogger(__name__)
 
-
-def attach(module: ModuleType) -> None:
-    """Wrap the function of ``pycbc.io.live`` by which those tools find the files."""
-    stock_find = module.find_trigger_files_from_cli
-
-    @functools.wraps(stock_find)
-    def find_trigger_files_from_cli(args: argparse.Namespace) -> Any:
-        files = stock_find(args)
-        if hasattr(args, "trigger_cuts") and hasattr(args, "ifos"):
-            _carry_columns(args, files)
-        return files
-
-    vars(module)["find_trigger_files_from_cli"] = find_trigger_files_from_cli
+SEAMS = (
+    "pycbc.io.live:find_trigger_files_from_cli(args)",
+    "pycbc_live_collate_triggers:cuts.apply_trigger_cuts",
+    "pycbc_live_collate_triggers:with h5py.File(args.output_file, 'w')",
+    "pycbc_live_collate_triggers:template_boundaries",
+    "pycbc_live_single_significance_fits:cuts.apply_trigger_cuts",
+)
 
 
-def _carry_columns(args: argparse.Namespace, files: list[str]) -> None:
-    from pycbc_sgchisq.hooks.veto_plugins import blank_columns, load_plugins
-
+def start(program: Program) -> None:
+    """Look through the chunks, and patch the tool if any holds a plugin's column."""
+    opt = program.opt
     blanks = blank_columns(load_plugins(argparse.ArgumentParser(), live=True), 1)
-    found: set[str] = set()
-    lacking: dict[str, str] = {}
-    for path in files:
-        for names in _trigger_columns(path, args.ifos):
-            found |= names & blanks.keys()
-            lacking = dict.fromkeys(blanks.keys() - names, path) | lacking
+    records = read_records(_chunk_files(opt))
+    records = [r for r in records if r.triggers and r.detector in opt.ifos]
+    found = [name for name in blanks if any(name in r.names for r in records)]
+    lacking = {n: r.path for r in reversed(records) for n in blanks.keys() - r.names}
 
-    ranking = getattr(args, "sngl_ranking", None)
+    ranking = getattr(opt, "sngl_ranking", None)
     for name in RANKINGS[ranking].columns if ranking in RANKINGS else ():
         if name in lacking:
-            sys.exit(
-                f"{Path(sys.argv[0]).name}: error: --sngl-ranking {ranking} needs the "
-                f"column {name}, which {lacking[name]} lacks; choose times at which "
-                "pycbc_live computed it"
+            raise InputError(
+                f"--sngl-ranking {ranking} needs the column {name}, which "
+                f"{lacking[name]} lacks; choose times at which pycbc_live computed it"
             )
-    if partial := sorted(found & lacking.keys()):
+    if not found:
+        return
+    program.require(SEAMS)
+    if partial := [name for name in found if name in lacking]:
         logger.warning(
             "Some files, such as %s, lack %s: their triggers count as not computed",
             lacking[partial[0]],
             ", ".join(partial),
         )
         _fill_gaps({name: blanks[name] for name in partial})
-    if found and hasattr(args, "output_file"):
-        _add_template_references(sorted(found))
+    for ifo in opt.ifos:
+        if conflict := describe_conflict([r for r in records if r.detector == ifo]):
+            logger.warning("%s was searched with different settings: %s", ifo, conflict)
+    if program.name == "pycbc_live_collate_triggers":
+        _complete_output(program, found, records)
 
 
-def _trigger_columns(path: str, detectors: Iterable[str]) -> list[set[str]]:
-    """Return the names of the columns of each detector that has triggers."""
+def _chunk_files(opt: argparse.Namespace) -> list[str]:
     try:
-        with h5py.File(path) as file:
-            groups = [file[ifo] for ifo in detectors if f"{ifo}/snr" in file]
-            return [set(group) for group in groups if group["snr"].size]
-    except OSError:  # The tool has its own way with these.
-        return []
+        from pycbc.io.live import find_trigger_files_from_cli
+    except ImportError:  # We must still learn whether our columns are in play.
+        return [str(path) for path in Path(opt.trigger_directory).rglob("*.hdf")]
+    return find_trigger_files_from_cli(opt)
 
 
 def _fill_gaps(blanks: dict[str, Any]) -> None:
@@ -89,24 +91,32 @@ def _fill_gaps(blanks: dict[str, Any]) -> None:
     cuts.apply_trigger_cuts = apply_trigger_cuts
 
 
-def _add_template_references(names: list[str]) -> None:
+def _complete_output(program: Program, names: list[str], records: list[Record]) -> None:
+    """Give the script an h5py of its own, whose output is completed as it closes."""
+
+    class File(h5py.File):
+        def __exit__(self, failure: Any, *details: Any) -> None:
+            try:
+                if failure is None and self.mode != "r":
+                    for ifo, group in self.items():
+                        _add_template_references(group, names)
+                        own = (record for record in records if record.detector == ifo)
+                        group.attrs.update(combined_attributes(own))
+            finally:
+                super().__exit__(failure, *details)
+
+    program.variables["h5py"] = SimpleNamespace(**vars(h5py) | {"File": File})
+
+
+def _add_template_references(group: h5py.Group, names: list[str]) -> None:
     """``ReadByTemplate`` needs them, and the collator writes only a fixed list."""
-    stock_create = h5py.Group.create_dataset
-
-    @functools.wraps(stock_create)
-    def create_dataset(group: h5py.Group, name: Any, *args: Any, **kwargs: Any) -> Any:
-        if name == "snr_template":
-            starts = group["template_boundaries"][:].tolist()
-            rows = list(map(slice, starts, [*starts[1:], len(group["snr"])]))
-            for column in names:
-                if column in group:
-                    regions = group[column].regionref
-                    stock_create(
-                        group,
-                        f"{column}_template",
-                        data=[regions[part] for part in rows],
-                        dtype=h5py.regionref_dtype,
-                    )
-        return stock_create(group, name, *args, **kwargs)
-
-    h5py.Group.create_dataset = create_dataset
+    for name in names:
+        if name in group and f"{name}_template" not in group:
+            starts, column = group["template_boundaries"][:].tolist(), group[name]
+            regions = column.regionref
+            rows = map(slice, starts, [*starts[1:], len(column)])
+            group.create_dataset(
+                f"{name}_template",
+                data=[regions[part] for part in rows],
+                dtype=h5py.regionref_dtype,
+            )

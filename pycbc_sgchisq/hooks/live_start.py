@@ -1,9 +1,22 @@
 """Make all ranks of pycbc_live start together, or stop together with one line."""
 
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from typing import Any
+
+
+def report_once(parser: Any, options: Collection[str]) -> None:
+    """Have one rank alone report what the parser finds wrong with these options."""
+    stock_error = parser.error
+
+    def error(message: str) -> None:
+        if any(option in message for option in options):
+            with on_every_rank(parser):  # All ranks have the same words.
+                raise ValueError(message)
+        stock_error(message)
+
+    parser.error = error
 
 
 @contextmanager

@@ -4,11 +4,15 @@ from types import ModuleType
 
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 
+SEAMS = (
+    "pycbc.events.ranking:sngls_ranking_function_dict",
+    "pycbc.events.ranking:reqd_datasets",
+    "pycbc.events.ranking:get_sngls_ranking_from_trigs",
+)
+
 
 def attach(module: ModuleType) -> None:
     """Extend the two tables of ``pycbc.events.ranking``."""
-    # Both are looked up first, so that no name is offered that only half works.
-    functions, datasets = module.sngls_ranking_function_dict, module.reqd_datasets
     for name, ranking in RANKINGS.items():
-        functions[name] = ranking.function
-        datasets[name] = list(ranking.columns)
+        module.sngls_ranking_function_dict[name] = ranking.function
+        module.reqd_datasets[name] = list(ranking.columns)

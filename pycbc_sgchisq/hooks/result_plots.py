@@ -4,6 +4,11 @@ import functools
 from types import ModuleType
 from typing import Any
 
+SEAMS = (
+    "pycbc.workflow:make_snrchi_plot"
+    "(workflow, trig_files, veto_file, veto_name, out_dir)",
+    "pycbc.workflow:PlotExecutable",
+)
 #: Its name in ``[executables]``, and its section.
 PROGRAM = "plot_osg_snrchi"
 

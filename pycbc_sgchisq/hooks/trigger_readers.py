@@ -1,48 +1,61 @@
-"""Give the plotting tools our rankings, the reduced χ² and the evidence by name."""
+"""Give the plotting tools our rankings, our columns and the reduced χ² by name."""
 
-import functools
+from functools import partial, wraps
 from types import ModuleType
 from typing import Any
 
 from pycbc_sgchisq.plugin.columns import (
     COLUMNS,
-    EVIDENCE,
+    FORMAT_VERSION,
     REDUCED,
     missing_column,
+    read_columns,
     reduced_chisq,
 )
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 
+SEAMS = ("pycbc.io.hdf:SingleDetTriggers.get_column", "pycbc.io.hdf:HFile.select")
+
+_stock_selects: dict[type[Any], Any] = {}
+
 
 def attach(module: ModuleType) -> None:
-    """Extend ``SingleDetTriggers`` and ``HFile`` of ``pycbc.io.hdf``."""
-    getters = {name: ranking.function for name, ranking in RANKINGS.items()} | {
-        name: functools.partial(reduced_chisq, column=column)
-        for name, column in REDUCED.items()
-    }
-    getters[EVIDENCE] = _evidence
+    """Add a property for each to ``SingleDetTriggers``."""
+    getters: dict[str, Any] = {name: partial(_column, name=name) for name in COLUMNS}
+    getters |= {name: partial(reduced_chisq, column=c) for name, c in REDUCED.items()}
+    getters |= {name: ranking.function for name, ranking in RANKINGS.items()}
     for name, getter in getters.items():
         setattr(module.SingleDetTriggers, name, property(getter))
-    _explain_missing_columns(module.HFile)
+    _explain_unrankable_files(module.HFile)
 
 
-def _evidence(reader: Any) -> Any:
-    if EVIDENCE not in reader.trigs:
-        raise missing_column(EVIDENCE)
-    return reader.get_column(EVIDENCE)
+def _column(reader: Any, name: str) -> Any:
+    return read_columns(reader, name)[1].astype(COLUMNS[name].dtype)
 
 
-def _explain_missing_columns(file_class: type[Any]) -> None:
+def _explain_unrankable_files(file_class: type[Any]) -> None:
     """``select`` opens a ranking's columns itself, before the ranking can object."""
     stock_select = file_class.select
 
-    @functools.wraps(stock_select)
+    @wraps(stock_select)
     def select(self: Any, *args: Any, **kwargs: Any) -> Any:
         for name in RANKINGS.keys() & (kwargs.get("derived") or {}):
+            # Not at the top: every PyCBC program loads this module.
+            from pycbc_sgchisq.io.columns import refuse_newer_format
+
+            detector = self[kwargs.get("group") or "/"]
+            refuse_newer_format(detector, FORMAT_VERSION)
             for column in RANKINGS[name].columns:
-                ours = column in COLUMNS
-                if ours and f"{kwargs.get('group', '')}/{column}" not in self:
+                if column in COLUMNS and column not in detector:
                     raise missing_column(column)
         return stock_select(self, *args, **kwargs)
 
+    _stock_selects[file_class] = stock_select
     file_class.select = select
+
+
+def restore_select() -> None:
+    """Give the stock method back to a program that names no ranking of ours."""
+    while _stock_selects:
+        file_class, stock_select = _stock_selects.popitem()
+        file_class.select = stock_select

@@ -1,83 +1,70 @@
-"""Our table for the triggers that a result page's script holds in its variables."""
+"""Our tables for the triggers on a result page: their values, then their ranks."""
 
+import argparse
 import html
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import numpy as np
-
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
-from pycbc_sgchisq.plugin.ranking_names import (
-    ours_to_show,
-    ranking_keywords,
-    stock_form,
-    stock_rank,
-)
+from pycbc_sgchisq.plugin.columns import COLUMNS, REDUCED
+from pycbc_sgchisq.plugin.ranking_names import ranking_keywords
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.reasons import reason_for
 
 
 def our_table(
-    stock_rows: list[list[str]], script: Mapping[str, Any]
-) -> tuple[list[list[str]], list[str]] | None:
-    """Return our rows and titles, or None if the triggers lack our columns."""
-    sources = _sources(script)
-    if not any("osg_chisq" in group for group, _ in sources.values()):
-        return None
-    opt = script["args"]
+    triggers: Mapping[str, tuple[Any, int]],
+    ranking: str | None,
+    opt: argparse.Namespace,
+    make_table: Callable[..., str],
+) -> str:
+    """Return the HTML for each detector's group and row, ranked by our `ranking`."""
     keywords = ranking_keywords(opt.statistic_keywords or [])
-    triggers = {ifo: _trigger(*source) for ifo, source in sources.items()}
-    for row, trigger in zip(stock_rows, triggers.values(), strict=True):
-        if f"{trigger['end_time'][0]:.3f}" not in row:
-            raise LookupError("the stock rows are not the triggers that we found")
-    ours = ours_to_show(opt.sngl_ranking, set().union(*triggers.values()))
-    stock = stock_form(opt.sngl_ranking)
-    rows = [
-        [html.escape(ifo), *_cells(trigger, stock, ours, keywords)]
-        for ifo, trigger in triggers.items()
-    ]
-    return rows, [
-        "",
-        "osg&nbsp;&chi;<sup>2</sup><sub>r</sub>",
-        "osg&nbsp;dof",
-        "Glitch evidence (ln&nbsp;B)",
-        f"Stock rank ({stock})",
-        f"osg rank ({ours or 'none'})",
-    ]
+    values = {ifo: _values(*trigger) for ifo, trigger in triggers.items()}
+    tables = [values]
+    if ranking:
+        tables.append({i: _rank(*t, ranking, keywords) for i, t in triggers.items()})
+    page = ""
+    for table in tables:
+        titles = list(dict.fromkeys(title for row in table.values() for title in row))
+        rows = [
+            [html.escape(text) for text in (ifo, *(row.get(t, "") for t in titles))]
+            for ifo, row in table.items()
+        ]
+        page += make_table(rows, ["", *map(html.escape, titles)])
+    # PyCBC reads and writes its pages in the locale's encoding.
+    return page.encode("ascii", "xmlcharrefreplace").decode()
 
 
-def _sources(script: Mapping[str, Any]) -> dict[str, tuple[Any, int]]:
-    """Return each detector's group in its file, and the row of its trigger."""
-    if {"args", "sngl_file"} <= script.keys():
-        reader = script["sngl_file"]
-        mask = np.atleast_1d(reader.mask)
-        row = mask.argmax() if mask.dtype == bool else mask[0]
-        return {reader.ifo: (reader.trigs, int(row))}
-    if {"args", "statmapfile", "files", "idx"} <= script.keys():
-        return {
-            ifo: (group, int(script["idx"][ifo]))
-            for ifo, group in script["files"].items()
-            if script["statmapfile"][f"{ifo}/time"][script["n"]] != -1
-        }
-    return {}
+def _values(group: Any, row: int) -> dict[str, str]:
+    """Return a cell for each column of ours, with each χ² divided by its dof."""
+    cells = {}
+    for name, column in COLUMNS.items():
+        if name not in group:
+            continue
+        value, title = group[name][row], column.label
+        computed = value > column.blank
+        if name in REDUCED.values():
+            dof = group[f"{name}_dof"][row]
+            value, title, computed = value / max(dof, 1), f"{title}/dof", dof > 0
+        text = str(value) if value.dtype.kind in "iu" else f"{value:.2f}"
+        cells[title] = text if computed else "not computed"
+    return cells
 
 
-def _trigger(group: Any, row: int) -> dict[str, Any]:
-    names = {"end_time", *(c for ranking in RANKINGS.values() for c in ranking.columns)}
-    return {name: group[name][row : row + 1] for name in names if name in group}
-
-
-def _cells(
-    trigger: dict[str, Any], stock: str, ours: str | None, keywords: dict[str, float]
-) -> list[str]:
-    dof = trigger.get("osg_chisq_dof", [0])[0]
-    evidence = trigger.get(EVIDENCE, [NOT_COMPUTED])[0]
-    rank = ""
-    if dof > 0 and ours and trigger.keys() >= set(RANKINGS[ours].columns):
-        rank = f"{RANKINGS[ours].function(trigger, **keywords)[0]:5.2f}"
-    return [
-        f"{trigger['osg_chisq'][0] / dof:5.2f}" if dof > 0 else "",
-        f"{dof:.0f}" if dof > 0 else "",
-        f"{evidence:5.2f}" if evidence > NOT_COMPUTED else "",
-        f"{stock_rank(trigger, stock, keywords)[0]:5.2f}",
-        rank,
-    ]
+def _rank(
+    group: Any, row: int, ranking: str, keywords: dict[str, float]
+) -> dict[str, str]:
+    entry = RANKINGS[ranking]
+    if absent := [name for name in entry.columns if name not in group]:
+        return {"Reason": f"No rank of ours, since its file has no {absent[0]} column."}
+    names = [name for name in (*entry.columns, *COLUMNS) if name in group]
+    trigger = {name: group[name][row] for name in names}
+    reason = reason_for(trigger, ranking, keywords, dict(group.attrs))
+    return {
+        f"Stock rank ({entry.stock})": f"{reason.stock_rank:.2f}",
+        f"osg rank ({ranking})": f"{reason.rank:.2f}",
+        "Rank taken": f"{max(reason.stock_rank - reason.rank, 0):.2f}",
+        "Odds": reason.odds or "none given",
+        "Competing glitch": reason.rival,
+        "Reason": reason.text,
+    }

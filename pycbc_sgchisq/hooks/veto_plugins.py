@@ -1,6 +1,6 @@
 """What every search does with the classes in the entry-point group ``pycbc.vetoes``.
 
-Nothing here, or in the hooks that use it, knows any particular veto.
+Nothing here knows any particular veto. docs/architecture.md gives their interface.
 """
 
 import argparse
@@ -65,9 +65,21 @@ def blank_columns(vetoes: Iterable[Any], rows: int) -> dict[str, np.ndarray]:
     }
 
 
-def require_members(needed: Mapping[Any, Iterable[str]]) -> None:
-    """Raise unless each of PyCBC's modules or classes has these members."""
-    for owner, names in needed.items():
-        for name in names:
-            if not hasattr(owner, name):
-                raise RuntimeError(f"{owner.__name__} has no {name}")
+def options_given(veto: Any, opt: argparse.Namespace) -> bool:
+    """Return whether the command line has any of a veto's own options."""
+    own = argparse.ArgumentParser(add_help=False)
+    veto.insert_option_group(own)
+    return any(getattr(opt, a.dest, a.default) != a.default for a in own._actions)
+
+
+def may_be_on(veto: Any, opt: argparse.Namespace) -> bool:
+    """Return False only for a veto that is off whatever the bank holds.
+
+    PyCBC must be patched before it reads the bank, and only if some veto is on.
+    """
+    if options_given(veto, opt):
+        return True
+    try:
+        return bool(getattr(veto.from_cli(opt, None, opt.chisq_bins), "do", True))
+    except Exception:
+        return True

@@ -2,6 +2,7 @@
 
 from types import ModuleType
 
+SEAMS = ("pycbc.workflow.core:Executable.file_input_options",)
 FILE_OPTIONS = ("--osg-chisq-cache", "--osg-chisq-family-file")
 
 

@@ -1,6 +1,7 @@
 """Our flags on pycbc_inspiral, and the checks that run before strain is read."""
 
 import argparse
+import logging
 import math
 
 from pycbc_sgchisq.bases import flags as basis_flags
@@ -9,7 +10,11 @@ from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import check_output
 from pycbc_sgchisq.io.banks import any_template, open_bank
 from pycbc_sgchisq.io.text import parse_numbers
+from pycbc_sgchisq.plugin.columns import COLUMNS, written_columns
+from pycbc_sgchisq.plugin.data_edges import describe_edges
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+
+logger = logging.getLogger(__name__)
 
 
 def insert_option_group(parser: argparse.ArgumentParser) -> None:
@@ -21,7 +26,9 @@ def insert_option_group(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--osg-chisq",
         action="store_true",
-        help="Write osg_chisq and osg_chisq_dof for each trigger.",
+        help="Test each trigger for glitches. Writes the chi-squared, its degrees of "
+        "freedom and the ln evidences that our rankings weigh, as the columns "
+        f"{', '.join(written_columns(joint=False))}.",
     )
     group.add_argument(
         "--osg-chisq-snr-threshold",
@@ -72,6 +79,30 @@ def snr_threshold(opt: argparse.Namespace) -> float:
 
 
 def verify(opt: argparse.Namespace) -> None:
+    """Raise InputError for anything that would fail later, and log the `notes`."""
+    refuse_faults(opt)
+    for note in notes(opt):
+        logger.warning(note)
+
+
+def notes(opt: argparse.Namespace) -> list[str]:
+    """Return a warning for each option that harms the test, or has no effect."""
+    if not is_on(opt):
+        return []
+    found = describe_edges(opt)
+    # Not refused, since earlier releases took these two.
+    if opt.osg_chisq_own_bases and opt.osg_chisq_cache:
+        found.append("--osg-chisq-own-bases has no effect with --osg-chisq-cache")
+    ranking = getattr(opt, "keep_loudest_stat", None)
+    if ranking in RANKINGS and not getattr(opt, "keep_loudest_interval", None):
+        found.append(
+            f"--keep-loudest-stat {ranking} has no effect without "
+            "--keep-loudest-interval"
+        )
+    return found
+
+
+def refuse_faults(opt: argparse.Namespace) -> None:
     """Raise InputError, naming the flag, for anything that would fail later."""
     _verify_ranking(opt)
     if not is_on(opt):
@@ -102,18 +133,21 @@ def _verify_band(opt: argparse.Namespace) -> None:
         )
 
 
+def missing_flags(opt: argparse.Namespace, ranking: str) -> list[str]:
+    """Return the flags of ours that a ranking's columns need, and that are not on."""
+    written = written_columns(opt.osg_chisq_joint) if is_on(opt) else {}
+    absent = (COLUMNS.keys() - written.keys()) & set(RANKINGS[ranking].columns)
+    return sorted({COLUMNS[name].flag for name in absent})
+
+
 def _verify_ranking(opt: argparse.Namespace) -> None:
     name = getattr(opt, "keep_loudest_stat", None)
     if name not in RANKINGS:
         return
-    if "osg_joint_chisq" in RANKINGS[name].columns:
-        flag, present = "--osg-chisq-joint", opt.osg_chisq_joint
-    else:
-        flag, present = "--osg-chisq", is_on(opt)
-    if not present:
+    if missing := missing_flags(opt, name):
         raise InputError(
             f"--keep-loudest-stat {name} needs columns that this job does not "
-            f"compute: run with {flag}, or keep by a stock ranking and add the "
+            f"compute: run with {missing[-1]}, or keep by a stock ranking and add the "
             "columns afterwards with pycbc_sgchisq_add"
         )
 

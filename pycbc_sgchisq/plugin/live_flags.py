@@ -1,13 +1,15 @@
 """Our flags on pycbc_live: a job's flags, with a cache for each detector."""
 
 import argparse
+import logging
 import re
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin import job_flags
-from pycbc_sgchisq.plugin.columns import COLUMNS
-from pycbc_sgchisq.plugin.ranking_names import ranking_keywords
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.statistic_keywords import our_keywords
+
+logger = logging.getLogger(__name__)
 
 _CACHE = "--osg-chisq-cache"
 _FOR_DETECTOR = re.compile(r"([A-Za-z]\d):(.*)")
@@ -36,6 +38,8 @@ def caches(opt: argparse.Namespace) -> dict[str, str | None]:
             )
         if (detector := match[1].upper()) in paths:
             raise InputError(f"{_CACHE} names {detector} twice")
+        if detector not in opt.channel_name:
+            raise InputError(f"{_CACHE} names {detector}, and --channel-name does not")
         paths[detector] = match[2]
     if missing := [detector for detector in detectors if detector not in paths]:
         raise InputError(f"{_CACHE} names no file for {' and '.join(missing)}")
@@ -49,8 +53,10 @@ def with_cache(opt: argparse.Namespace, path: str | None) -> argparse.Namespace:
 
 def verify(opt: argparse.Namespace) -> None:
     """Raise InputError, naming the flag, for anything that would fail later."""
-    if opt.sngl_ranking in RANKINGS:
+    rankings = [opt.sngl_ranking] if opt.sngl_ranking in RANKINGS else []
+    if rankings:
         _verify_ranking(opt)
+    our_keywords(opt.statistic_keywords or (), rankings)
     if not job_flags.is_on(opt):
         return
     if opt.processing_scheme.startswith(("cuda", "cupy")):
@@ -59,22 +65,17 @@ def verify(opt: argparse.Namespace) -> None:
             f"{opt.processing_scheme}; use cpu or mkl"
         )
     for path in dict.fromkeys(caches(opt).values()):
-        job_flags.verify(with_cache(opt, path))
+        job_flags.refuse_faults(with_cache(opt, path))
+    for note in job_flags.notes(opt):
+        logger.warning(note)
 
 
 def _verify_ranking(opt: argparse.Namespace) -> None:
-    flags = {name: column.flag for name, column in COLUMNS.items()}
-    flags |= {"psd_var_val": "--psd-variation"}
-    given = {
-        "--osg-chisq": job_flags.is_on(opt),
-        "--osg-chisq-joint": opt.osg_chisq_joint,
-        "--psd-variation": opt.psd_variation,
-    }
-    needed = {flags[c] for c in RANKINGS[opt.sngl_ranking].columns if c in flags}
-    if missing := sorted(flag for flag in needed if not given[flag]):
+    missing = job_flags.missing_flags(opt, opt.sngl_ranking)
+    if "psd_var_val" in RANKINGS[opt.sngl_ranking].columns and not opt.psd_variation:
+        missing.append("--psd-variation")
+    if missing:
         raise InputError(
             f"--sngl-ranking {opt.sngl_ranking} needs columns that are not "
             f"computed: add {' and '.join(missing)}"
         )
-    # A bad keyword would stop the search at its first trigger, or be ignored.
-    ranking_keywords(opt.statistic_keywords or ())

@@ -1,7 +1,6 @@
 import contextlib
 import errno
 import os
-import pickle
 import resource
 from types import SimpleNamespace
 
@@ -37,7 +36,9 @@ class Manager(EventManager):
     """Patched in place of PyCBC's own class, which other tests use."""
 
 
-extend(Manager, {"double_snr": np.float32, "not_asked_for": int}, OUTPUT)
+verify_checkpoint = extend(
+    Manager, {"double_snr": np.float32, "not_asked_for": int}, OUTPUT
+)
 
 
 def add_template(manager, number):
@@ -58,14 +59,14 @@ def manager():
     return manager
 
 
-def restored(manager):
-    copy = Manager.__new__(Manager)
-    vars(copy).update(pickle.loads(pickle.dumps(vars(manager))))
-    return copy
+def restored(manager, folder):
+    manager.save_state(0, folder / "checkpoint")
+    return Manager.restore_state(folder / "checkpoint")[1]
 
 
 def test_rows_stay_together_across_a_checkpoint(manager, tmp_path):
-    manager = restored(manager)
+    manager = restored(manager, tmp_path)
+    verify_checkpoint()
     add_template(manager, 1)
     manager.write_events(str(tmp_path / "triggers.hdf"))
     triggers = read_triggers(tmp_path / "triggers.hdf")
@@ -75,13 +76,20 @@ def test_rows_stay_together_across_a_checkpoint(manager, tmp_path):
     assert read_attributes(tmp_path / "triggers.hdf") == {"setting": 1}
 
 
-@pytest.mark.parametrize("change", [{"attributes": {"setting": 2}}, {"columns": []}])
-def test_a_checkpoint_with_other_settings_is_refused(manager, monkeypatch, change):
-    manager = restored(manager)
-    for name, value in change.items():
-        monkeypatch.setattr(OUTPUT, name, value)
-    with pytest.raises(RuntimeError, match="checkpoint"):
-        add_template(manager, 1)
+@pytest.mark.parametrize(
+    ("name", "value", "cause"),
+    [
+        ("attributes", {"setting": 2}, "setting: from 1 to 2"),
+        ("columns", [], "the columns: from .*double_snr.* to none"),
+    ],
+)
+def test_a_checkpoint_with_other_settings_is_refused(
+    manager, tmp_path, monkeypatch, name, value, cause
+):
+    restored(manager, tmp_path)
+    monkeypatch.setattr(OUTPUT, name, value)
+    with pytest.raises(SystemExit, match=f"checkpoint.*{cause}"):
+        verify_checkpoint()
 
 
 def write_with_room(manager, path, room):

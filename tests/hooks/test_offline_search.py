@@ -13,8 +13,15 @@ import pytest
 from pycbc.events.ranking import get_sngls_ranking_from_trigs as rank
 from pycbc.io import SingleDetTriggers
 
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import (
+    COLUMNS,
+    EVIDENCE,
+    NOT_COMPUTED,
+    written_columns,
+)
+from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.reasons import reason_for
 from support.doc_blocks import commands
 from support.forked import run_forked
 from support.offline_search import (
@@ -26,7 +33,7 @@ from support.offline_search import (
     write_ini_files,
     write_inputs,
 )
-from support.programs import CHECKOUT, read_triggers
+from support.programs import CHECKOUT, read_attributes, read_triggers
 
 STOCK, OURS = "newsnr_sgveto_psdvar", "newsnr_sgveto_psdvar_odds"
 RATE = {"osg_glitch_rate": 0.02}
@@ -47,6 +54,7 @@ def search(inputs, tmp_path_factory):
     cache += " --sample-rate 1024 --loss-samples 0 --output-file cache.hdf"
     run_forked(cache.split(), inputs)
     more = "--cache cache.hdf --statistic-keywords osg_glitch_rate:0.02"
+    more += " --ranking odds --fit-threshold 4.5"
     configure, _ = commands("workflows.md", "Turning the test on")
     run_forked([*configure, *more.split()], inputs)
     search = generate(inputs / "osg.ini", tmp_path_factory.mktemp("elsewhere"))
@@ -89,8 +97,8 @@ def test_the_merger_is_the_loudest_candidate(search):
         assert file["foreground/H1/time"][loudest] == pytest.approx(MERGER, abs=0.1)
 
 
-def test_the_evidence_survives_merging_and_reading(search):
-    names = ("end_time", "snr", EVIDENCE)
+def test_every_column_survives_merging_and_reading(search):
+    names = ("end_time", "snr", *written_columns(joint=False))
     job = search.named("hdf_trigger_merge")[0]
     raw = [read_triggers(search.scratch / n) for n in files(job, "input") if "/" in n]
     expected = sorted(row for x in raw for row in zip(*map(x.get, names), strict=True))
@@ -103,10 +111,12 @@ def test_our_plots_are_made_and_laid_out(search):
     results = search.path.with_name("results")
     for program, tag in [
         ("plot_osg_snrchi", "closed_box"),
-        ("plot_hist", "osg_rchisq"),
+        ("plot_hist", "SUMM_OSG"),
         ("plot_singles", "osg_rchisq"),
     ]:
-        jobs = [job for job in search.named(program) if tag in search.words(job)]
+        jobs = [
+            job for job in search.named(program) if tag in " ".join(search.words(job))
+        ]
         assert len(jobs) == 2
         if program == "plot_osg_snrchi":
             (name,) = files(jobs[0], "output")
@@ -118,25 +128,41 @@ def test_our_plots_are_made_and_laid_out(search):
 
 
 def table_of(page):
-    """Return the last table as a dict for each detector."""
-    rows = re.findall("<tr.*?</tr>", page.read_text().rpartition("<table")[2], re.S)
-    cells = [re.findall("<t[hd][^>]*>(.*?)</t[hd]>", row, re.S) for row in rows]
-    head, *body = (
-        [" ".join(html.unescape(re.sub("<.*?>", "", c)).split()) for c in row]
-        for row in cells
-    )
-    return [dict(zip(head, row, strict=True)) for row in body]
+    """Return the last two tables, as one dict for each detector."""
+    found = {}
+    for table in page.read_text().split("<table")[1:][-2:]:
+        rows = re.findall("<tr.*?</tr>", table, re.S)
+        cells = [re.findall("<t[hd][^>]*>(.*?)</t[hd]>", row, re.S) for row in rows]
+        head, *body = (
+            [" ".join(html.unescape(re.sub("<.*?>", "", c)).split()) for c in row]
+            for row in cells
+        )
+        for row in body:
+            found.setdefault(row[0], {}).update(zip(head, row, strict=True))
+    return list(found.values())
 
 
-def expected_cells(ifo, triggers, row, keywords):
-    dof = triggers["osg_chisq_dof"][row]
+def expected_cells(ifo, path, row, name, keywords):
+    triggers = read_triggers(path)
+    trigger = {k: v[row] for k, v in triggers.items() if "template" not in k}
+    reason = reason_for(trigger, name, keywords, read_attributes(path))
+    stock, ours = rank(triggers, STOCK)[row], rank(triggers, name, **keywords)[row]
+    dof = trigger.pop("osg_chisq_dof")
+    chisq = trigger.pop("osg_chisq")
+    values = {
+        "osg χ²/dof": f"{chisq / max(dof, 1):.2f}",
+        "osg dof": str(dof),
+        **{c.label: f"{trigger[n]:.2f}" for n, c in COLUMNS.items() if n in trigger},
+    }
     return {
         "": ifo,
-        "osg χ2r": f"{triggers['osg_chisq'][row] / dof:.2f}",
-        "osg dof": str(dof),
-        "Glitch evidence (ln B)": f"{triggers[EVIDENCE][row]:.2f}",
-        f"Stock rank ({STOCK})": f"{rank(triggers, STOCK)[row]:.2f}",
-        f"osg rank ({OURS})": f"{rank(triggers, OURS, **keywords)[row]:.2f}",
+        **(values if dof else dict.fromkeys(values, "not computed")),
+        f"Stock rank ({STOCK})": f"{stock:.2f}",
+        f"osg rank ({name})": f"{ours:.2f}",
+        "Rank taken": f"{stock - ours:.2f}",
+        "Odds": reason.odds or "none given",
+        "Competing glitch": reason.rival,
+        "Reason": reason.text,
     }
 
 
@@ -152,7 +178,7 @@ def test_the_table_of_a_candidate(search, tmp_path):
     words += ["--statistic-keywords", "sngl_ranking_osg_glitch_rate:0.02"]
     run_forked(words, tmp_path)
     assert table_of(tmp_path / "page.html") == [
-        expected_cells(ifo, read_triggers(merged(search, ifo)), row, RATE)
+        expected_cells(ifo, merged(search, ifo), row, OURS, RATE)
         for ifo, row in rows.items()
     ]
 
@@ -172,22 +198,25 @@ def test_the_table_of_a_trigger(search, tmp_path):
         glitch = file["H1"][EVIDENCE][:].argmax()
         file["H1/chisq"][glitch] = 1
     triggers = read_triggers(path)
-    assert rank(triggers, STOCK)[glitch] > rank(triggers, OURS)[glitch] + 1
-    assert cells(path, glitch) == expected_cells("H1", triggers, glitch, {})
+    best = our_form(STOCK)
+    assert rank(triggers, STOCK)[glitch] > rank(triggers, best)[glitch] + 1
+    assert cells(path, glitch) == expected_cells("H1", path, glitch, best, {})
 
-    untested = cells(path, triggers["osg_chisq_dof"].argmin())
-    assert [name for name in untested if untested[name]] == [
-        "",
-        f"Stock rank ({STOCK})",
-    ]
-    with h5py.File(path, "a") as file:  # As release 0.1.0 wrote it.
-        del file["H1"][EVIDENCE]
-    older, name = cells(path, glitch), f"{STOCK}_osg"
-    assert older["Glitch evidence (ln B)"] == ""
-    assert older[f"osg rank ({name})"] == f"{rank(triggers, name)[glitch]:.2f}"
-    with h5py.File(path, "a") as file:
-        del file["H1/osg_chisq"], file["H1/osg_chisq_dof"]
-    assert "Duration" in cells(path, glitch)  # The stock table is the last again.
+    quiet = triggers["snr"].argmin()
+    untested = cells(path, quiet)
+    assert untested == expected_cells("H1", path, quiet, best, {})
+    assert untested[f"osg rank ({best})"] == untested[f"Stock rank ({STOCK})"]
+    assert "not above the test's threshold" in untested["Reason"]
+    for version, form in (2, "odds"), (1, "osg"), (0, None):  # As releases wrote it.
+        with h5py.File(path, "a") as file:
+            for name, column in COLUMNS.items():
+                if column.since > version and name in file["H1"]:
+                    del file["H1"][name]
+        if form:
+            expected = expected_cells("H1", path, glitch, our_form(STOCK, form), {})
+            assert cells(path, glitch) == expected
+    assert "Duration" in cells(path, glitch)
+    assert "osg" not in (tmp_path / "p.html").read_text().partition("<table")[2]
 
 
 def test_the_marked_down_pair_is_listed_and_its_command_runs(search, tmp_path):

@@ -1,8 +1,5 @@
 """Merging, template fits and the other stock tools, on simulated noise."""
 
-import runpy
-import sys
-
 import h5py
 import numpy as np
 import pytest
@@ -11,7 +8,6 @@ from pycbc.events.ranking import get_sngls_ranking_from_trigs as rank
 import pycbc_sgchisq
 from support.jobs import FAKE_START, gaussian_job
 from support.programs import (
-    BIN,
     as_arguments,
     inspiral,
     read_triggers,
@@ -157,13 +153,6 @@ def test_keep_loudest_without_the_flag_stops_at_start_up(folder, name, flag, adv
     ],
     ids=lambda command: command.split()[0],
 )
-def test_result_page_tools(folder, tmp_path, monkeypatch, command):
-    """The stock scripts, run in this process to save their start-up time."""
-    words = [word.replace("OUT", str(tmp_path / "out")) for word in command.split()]
-    monkeypatch.chdir(folder)
-    monkeypatch.setattr(sys, "argv", words)
-    try:
-        runpy.run_path(str(BIN / words[0]), run_name="__main__")
-    except SystemExit as end:
-        assert not end.code
+def test_result_page_tools(folder, tmp_path, command):
+    tool(folder, command.replace("OUT", str(tmp_path / "out")))
     assert RANKING.encode() in next(tmp_path.glob("out.*")).read_bytes()

@@ -8,6 +8,7 @@ import pytest
 
 from support.jobs import gaussian_job
 from support.programs import (
+    BIN,
     as_arguments,
     inspiral,
     read_attributes,
@@ -54,6 +55,31 @@ from pycbc.vetoes.sgchisq import SingleDetSGChisq as host
 values = host.values
 host.values = lambda *args: values(*args)
 """,
+    "PyCBC has lost a method": """
+from pycbc.events import EventManager
+del EventManager.restore_state
+""",
+}
+# A later script might name its arguments, and a later library take more of them.
+WITH_KEYWORDS = {
+    "from_cli(opt, bank, opt.chisq_bins)": "from_cli(opt, bank, chisq_bins=16, new=1)",
+    "idx+stilde.analyze.start)\n\n        out_vals['cont_chisq']": (
+        "new=1, indices=idx+stilde.analyze.start)\n        out_vals['cont_chisq']"
+    ),
+    "segments(opt, segments, gwstrain, flen, delta_f,\n                  flow,": (
+        "segments(opt, fd_segments=segments, gwstrain=gwstrain, flen=flen, "
+        "delta_f=delta_f, flow=flow,"
+    ),
+    "events(names, [edata": "events(new=1, columns=names, vectors=[edata",
+    "last_progress_update = -1.0": """
+import functools
+def taking_new(stock):
+    return functools.wraps(stock)(lambda *args, new, **kwargs: stock(*args, **kwargs))
+host, manager = SingleDetSGChisq, events.EventManager
+host.from_cli = classmethod(taking_new(host.from_cli.__func__))
+host.values = taking_new(host.values)
+manager.add_template_events = taking_new(manager.add_template_events)
+""",
 }
 REQUIRED = {
     "pycbc_inspiral_skymax": "--sky-maximization-method hom",
@@ -79,7 +105,7 @@ def test_a_second_veto_runs_and_faulty_ones_are_passed_over(job, tmp_path, ours)
         lost="absent:Veto",
     )
     flags = {"toy-power": 3, "osg-chisq": ours, "multiprocessing-nprocesses": 2}
-    triggers = inspiral(tmp_path / "triggers.hdf", job | flags, env=env)
+    triggers = inspiral(tmp_path / "triggers.hdf", job | flags, env=env, fresh=False)
     np.testing.assert_allclose(triggers["toy_power"], triggers["snr"] ** 3, rtol=1e-5)
     assert read_attributes(tmp_path / "triggers.hdf")["toy_power"] == 3
     assert ("osg_chisq" in triggers) == bool(ours)
@@ -91,11 +117,37 @@ def test_a_second_veto_runs_and_faulty_ones_are_passed_over(job, tmp_path, ours)
 def test_without_the_hook_stock_runs_and_our_flags_fail(job, tmp_path, breakage):
     env, output = with_start_up(tmp_path, BREAKAGES[breakage]), tmp_path / "out.hdf"
     arguments = [*as_arguments(job), "--output", output, "--osg-chisq"]
-    refused = run("pycbc_inspiral", *arguments, env=env, check=False)
+    refused = run("pycbc_inspiral", *arguments, env=env, check=False, fresh=False)
     assert refused.returncode == 2
-    assert "unrecognized arguments: --osg-chisq" in refused.stderr
-    assert "cannot attach" in refused.stderr or "pycbc-sgchisq is off" in refused.stderr
-    assert len(inspiral(output, job, env=env)["snr"])
+    if breakage.startswith("PyCBC"):
+        (line,) = refused.stderr.splitlines()
+        assert "cannot attach" in line
+    else:
+        assert "unrecognized arguments: --osg-chisq" in refused.stderr
+        assert "pycbc-sgchisq is off" in refused.stderr
+    assert len(inspiral(output, job, env=env, fresh=False)["snr"])
+
+
+def test_a_plugin_that_is_off_needs_no_seam(job, tmp_path):
+    (tmp_path / "toys.py").write_text(TOY_VETOES)
+    with_start_up(tmp_path, BREAKAGES["PyCBC has lost a method"])
+    given = {"env": install_vetoes(tmp_path, toy="toys:Toy"), "fresh": False}
+    assert len(inspiral(tmp_path / "out.hdf", job, **given)["snr"])
+    words = [*as_arguments(job), "--toy-power", 2]
+    refused = run("pycbc_inspiral", *words, check=False, **given)
+    assert refused.returncode == 2
+    assert "has no EventManager.restore_state" in refused.stderr
+
+
+def test_wrappers_pass_keyword_arguments_on(job, tmp_path):
+    source = (BIN / "pycbc_inspiral").read_text()
+    for old, new in WITH_KEYWORDS.items():
+        assert source.count(old) == 1
+        source = source.replace(old, new)
+    (tmp_path / "later").write_text(source)
+    output = tmp_path / "out.hdf"
+    run(tmp_path / "later", *as_arguments(job), "--osg-chisq", "--output", output)
+    assert read_triggers(output)["osg_chisq_dof"].min() > 0
 
 
 @pytest.mark.parametrize("program", REQUIRED)

@@ -5,7 +5,8 @@ import os
 import h5py
 import pytest
 
-from pycbc_sgchisq.plugin.job_flags import is_on
+from pycbc_sgchisq.plugin.columns import written_columns
+from pycbc_sgchisq.plugin.job_flags import is_on, notes
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
 from support.in_process import parse
 from support.programs import write_bank
@@ -98,6 +99,51 @@ def test_a_file_of_the_wrong_kind_is_named(capsys, tmp_path, flag, kind):
 )
 def test_stock_options_that_are_refused(capsys, stock, named):
     assert named in refusal(capsys, {"osg-chisq": True}, **stock)
+
+
+GATED = {"autogating_threshold": 50, "autogating_taper": 0.25}
+PADS = {"psd_inverse_length": 16, "segment_start_pad": 144, "segment_end_pad": 16}
+
+
+@pytest.mark.parametrize(
+    ("stock", "named"),
+    [
+        ({"allow_zero_padding": True}, "--allow-zero-padding without --taper-data"),
+        ({"allow_zero_padding": True, "taper_data": 1}, None),
+        (GATED | PADS, None),
+        (GATED | {"gating_method": "hard"}, "--gating-method hard"),
+        (GATED | {"autogating_taper": 0}, "--autogating-taper of 0 s"),
+        (GATED | {"autogating_taper": 0, "gating_method": "paint"}, None),
+        ({"gating_method": "hard", "autogating_taper": 0}, None),
+        ({"gating_file": "sharp.txt"}, "a taper in --gating-file of 0.01 s"),
+        ({"gating_file": "empty.txt"}, None),
+        (PADS | {"segment_start_pad": 8}, "--segment-start-pad 8"),
+        (PADS | {"segment_end_pad": 4}, "--segment-end-pad 4"),
+        ({"segment_end_pad": 0}, "--segment-end-pad 0"),
+        ({"keep_loudest_stat": "osg_snr"}, "without --keep-loudest-interval"),
+        ({"keep_loudest_stat": "osg_snr", "keep_loudest_interval": 1}, None),
+    ],
+)
+def test_harmful_or_idle_options_draw_a_warning(
+    caplog, tmp_path, monkeypatch, stock, named
+):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "sharp.txt").write_text("100 0.5 0.25\n200 0.5 0.01\n")
+    (tmp_path / "empty.txt").touch()
+    parser, opt = parse({"osg-chisq": True}, **stock)
+    SingleDetOSGChisq.verify_options(opt, parser)
+    assert [named in message for message in caplog.messages] == [True] * bool(named)
+    assert not notes(parse({}, **stock)[1])
+
+
+def test_own_bases_are_idle_beside_a_cache():
+    (note,) = notes(parse({"osg-chisq-own-bases": True, "osg-chisq-cache": "a"})[1])
+    assert "--osg-chisq-own-bases has no effect" in note
+
+
+def test_the_help_names_the_evidences_and_every_column():
+    text = parse({})[0]._option_string_actions["--osg-chisq"].help
+    assert all(name in text for name in ("evidences", *written_columns(False)))
 
 
 def test_nothing_is_refused_without_our_flags():

@@ -11,6 +11,8 @@ from support.start_up import with_start_up
 
 def test_passes_here():
     report = run(block("search.md", "Check an installation").strip()).stdout
+    for seams in installation.declared_seams().values():
+        assert all(seam in report for seam in seams)
     assert "Hook: attached" in report
     assert "FFT back end: " in report
     assert "Known glitch evidence: " in report
@@ -18,15 +20,17 @@ def test_passes_here():
     assert "FAILED" not in report
 
 
-def test_says_why_the_hook_is_off(tmp_path):
-    env = with_start_up(
-        tmp_path, "import sys; sys.modules['pycbc_sgchisq.hooks.vetoes'] = None"
-    )
-    result = run("pycbc_sgchisq_check", env=env, check=False)
+def test_names_a_missing_seam_and_says_why_the_hook_is_off(tmp_path):
+    code = "from pycbc.events import EventManager; del EventManager.restore_state"
+    env = with_start_up(tmp_path, code)
+    result = run("pycbc_sgchisq_check", env=env, check=False, fresh=False)
     assert result.returncode == 1
-    (failure,) = (line for line in result.stdout.splitlines() if "FAILED" in line)
-    assert failure.startswith("Hook")
-    assert "cannot attach" in failure
+    lines = result.stdout.splitlines()
+    seams, hook = (line for line in lines if "FAILED" in line)
+    assert seams.startswith("Seams: FAILED: this PyCBC lacks 1 of")
+    assert hook.startswith("Hook") and "cannot attach" in hook
+    (missing,) = (line for line in lines if "MISSING" in line)
+    assert "EventManager.restore_state" in missing
 
 
 def test_notices_a_chisq_that_is_one_percent_off(monkeypatch):

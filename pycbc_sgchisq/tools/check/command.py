@@ -14,7 +14,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(args: Sequence[str] | None = None) -> None:
-    """Print one line for each check, and exit with 1 if any fails."""
+    """Print the result of each check, and exit with 1 if any fails."""
     parser().parse_args(args)
     import numpy as np
     import pycbc.version
@@ -24,6 +24,7 @@ def main(args: Sequence[str] | None = None) -> None:
     others = f"PyCBC {pycbc.version.version}, NumPy {np.__version__}"
     print(f"pycbc-sgchisq {__version__}, {others}")
     checks = {
+        "Seams": installation.seams,
         "Hook": installation.hook,
         "FFT back end": installation.fft_back_end,
         "Known chi-squared": known_values.chisq,

@@ -1,13 +1,18 @@
 """Checks that PyCBC's own programs and modules have taken the plugin up."""
 
 import re
+import shutil
 import subprocess
 import tempfile
+from importlib import import_module
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from pycbc_sgchisq.hooks import AT_IMPORT
+from pycbc_sgchisq.hooks.program import PROGRAMS
+from pycbc_sgchisq.hooks.seams import missing_seams
 from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._job.parser import inspiral_script
@@ -27,6 +32,31 @@ _COLUMNS = "osg_chisq", "osg_chisq_dof", EVIDENCE
 _STOCK = {"snr": 15, "chisq": 14, "chisq_dof": 8, "sg_chisq": 1, "psd_var_val": 1}
 _OURS = {"chisq": [12, 900, 0], "chisq_dof": [12, 12, 0]}
 _EVIDENCES = [10, 500, NOT_COMPUTED]
+
+
+def declared_seams() -> dict[str, tuple[str, ...]]:
+    """Return what each hook needs of PyCBC."""
+    hooks = [*AT_IMPORT.values(), *(hook for hook, _ in PROGRAMS.values())]
+    return {hook: import_module(f"pycbc_sgchisq.hooks.{hook}").SEAMS for hook in hooks}
+
+
+def seams() -> str:
+    """List every seam, and whether this PyCBC has it."""
+    folder = Path(inspiral_script()).parent
+    paths = {name: shutil.which(name, path=folder) for name in PROGRAMS}
+    scripts = {name: Path(p).read_text() if p else "" for name, p in paths.items()}
+    found = [
+        (hook, seam, not missing_seams([seam], scripts))
+        for hook, needed in declared_seams().items()
+        for seam in needed
+    ]
+    lines = "".join(
+        f"\n  {'found' if there else 'MISSING':8}{hook:16}{seam}"
+        for hook, seam, there in found
+    )
+    if absent := sum(not there for *_, there in found):
+        raise RuntimeError(f"this PyCBC lacks {absent} of {len(found)}{lines}")
+    return f"this PyCBC has all {len(found)} that the hooks need{lines}"
 
 
 def hook() -> str:

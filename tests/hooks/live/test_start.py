@@ -92,6 +92,7 @@ def keyword(word):
         ("--osg-chisq-cache a b", {}, "expected one FILE, or IFO:FILE"),
         ("--osg-chisq-cache H1:a", {}, "no file for L1"),
         ("--osg-chisq-cache H1:a H1:b L1:c", {}, "H1 twice"),
+        ("--osg-chisq-cache H1:a L1:b K1:c", {}, "K1, and --channel-name does not"),
         ("--osg-chisq-cache H1:absent L1:absent", {}, "--osg-chisq-cache.*absent"),
         (f"--osg-chisq-cache {__file__}", {}, "--osg-chisq-cache"),
         ("--osg-chisq-region mtotal>", {}, "--osg-chisq-region"),
@@ -102,6 +103,12 @@ def keyword(word):
         ("--osg-chisq", keyword("sngl_ranking_osg_glitch_rate:0"), "must be above 0"),
         ("--osg-chisq", keyword("sngl_ranking_osg_rate:1"), "unknown ranking keyword"),
         ("--osg-chisq", keyword("osg_glitch_rate:1"), "sngl_ranking_osg_glitch_rate"),
+        ("--osg-chisq", keyword("sngl_ranking_glitch_rate:1"), "would be ignored"),
+        (
+            "",
+            keyword("sngl_ranking_osg_scale:1") | {"sngl_ranking": "snr"},
+            "no effect",
+        ),
     ],
 )
 def test_each_cause_is_named(tmp_path, words, stock, cause):

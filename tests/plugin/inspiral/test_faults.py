@@ -4,7 +4,7 @@ import signal
 import numpy as np
 import pytest
 
-from support.jobs import gaussian_job, gw150914_job
+from support.jobs import gaussian_job
 from support.programs import as_arguments, inspiral, read_triggers, run, write_bank
 from support.start_up import PICKLABLE_OPTIONS, with_start_up
 
@@ -39,6 +39,7 @@ def attempt(options, output, **kwargs):
         "--output",
         output,
         check=False,
+        fresh="preexec_fn" in kwargs,
         **kwargs,
     )
 
@@ -58,7 +59,9 @@ def limit(which, value):
 )
 def test_refused_in_one_line_before_strain_is_read(tmp_path, flags, named):
     (tmp_path / "dense.ini").write_text("[sine-gaussian]\nspacing = 0.003\n")
-    options = gw150914_job("H1") | {"frame-files": "absent.gwf"} | flags
+    options = (
+        gaussian_job() | {"fake-strain": None, "frame-files": "absent.gwf"} | flags
+    )
     cap = limit(resource.RLIMIT_AS, MEMORY_CAP)
     result = attempt(options, "triggers.hdf", cwd=tmp_path, preexec_fn=cap)
     assert result.returncode == 2
@@ -89,8 +92,15 @@ def test_a_job_resumed_from_a_checkpoint_writes_the_same(job, tmp_path):
     assert (
         attempt(job | {"checkpoint-exit-maxtime": -1}, output, env=env).returncode == 77
     )
-    changed = attempt(job | {"osg-chisq-preset": "paper"}, output, env=env)
-    assert "checkpoint was written with other veto options" in changed.stderr
+    for change, named in [
+        ({"osg-chisq-preset": "paper"}, "osg_chisq_preset: from search to paper"),
+        ({"osg-chisq": None}, "the columns: from"),
+    ]:
+        refused = attempt(job | change, output, env=env)
+        (line,) = refused.stderr.splitlines()
+        assert refused.returncode == 1 and not output.exists()
+        assert "checkpoint was written with other veto options" in line
+        assert named in line
     assert attempt(job, output, env=env).returncode == 0
     for name, values in read_triggers(output).items():
         np.testing.assert_allclose(values, whole[name], rtol=1e-3, err_msg=name)
