@@ -1,24 +1,9 @@
-import resource
-import signal
-from contextlib import contextmanager
-
 import pytest
 from matplotlib.figure import Figure
 from pycbc.results import load_metadata_from_file
 
 from pycbc_sgchisq.io.figures import save_figure
-
-
-@contextmanager
-def disk_full_after(size):
-    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
-    handler = signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
-    try:
-        yield
-    finally:
-        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
-        signal.signal(signal.SIGXFSZ, handler)
+from support.full_disk import disk_full_after
 
 
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")

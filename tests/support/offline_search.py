@@ -32,9 +32,14 @@ def write_ini_files(folder):
     return [folder / name for name in INI_FILES]
 
 
-def write_inputs(folder, ifos=tuple(GLITCHES), distance=2500):
-    """Write the bank, and frames with a merger at that distance and some blips."""
-    write_bank(folder / "bank.hdf", TEMPLATES, f_lower=np.full(len(TEMPLATES), 20.0))
+def write_inputs(folder, ifos=tuple(GLITCHES), distance=2500, low_blips=()):
+    """Write the bank, and frames with a merger at that distance and some blips.
+
+    `low_blips` are more blips, as (detector, seconds from the start, SNR). They come
+    with a heavy template, in which they fool stock.
+    """
+    templates = TEMPLATES + [(200, 60, -0.9, -0.9)] * bool(low_blips)
+    write_bank(folder / "bank.hdf", templates, f_lower=np.full(len(templates), 20.0))
     (folder / "injections.hdf").touch()
     merger, _ = get_td_waveform(
         approximant="IMRPhenomD",
@@ -49,6 +54,10 @@ def write_inputs(folder, ifos=tuple(GLITCHES), distance=2500):
         for time in (*GLITCHES.get(ifo, []), GLITCH_IN_BOTH):
             t = strain.sample_times.numpy() - time
             strain.data += 7e-22 * np.exp(-((t / 0.012) ** 2)) * np.cos(380 * t)
+        for _, offset, snr in (blip for blip in low_blips if blip[0] == ifo):
+            t = strain.sample_times.numpy() - FAKE_START - offset
+            shape = np.exp(-((t / 0.02) ** 2)) * np.cos(220 * t)
+            strain.data += snr * 4.5e-23 * shape
         frame = folder / f"{ifo[0]}-SIM-{FAKE_START}-256.gwf"
         write_frame(str(frame), f"{ifo}:STRAIN", strain)
         entry = f"{ifo[0]} SIM {FAKE_START} 256 file://localhost{frame}\n"
@@ -68,9 +77,9 @@ def write_injections(path, injections):
     InjectionSet.write(str(path), table, static_args=shared, injtype="cbc")
 
 
-def finished_search(folder, ifos, injections, singles):
+def finished_search(folder, ifos, injections, low_blips):
     """Run a search as far as its found injections. Its censor hides the merger."""
-    write_inputs(folder, ifos, distance=900)
+    write_inputs(folder, ifos, 1500, low_blips)
     write_injections(folder / "injections.hdf", injections)
     ini = configparser.ConfigParser(interpolation=None)
     ini.read(write_ini_files(folder))
@@ -88,8 +97,6 @@ def finished_search(folder, ifos, injections, singles):
     ini["fit_by_template"]["stat-threshold"] = "4"
     # Minutes of data cannot give the IFAR of a day at which the censor starts.
     ini["combine_statmap&exclude_zerolag"] = {"censor-ifar-threshold": "2e-6"}
-    if not singles:
-        del ini["workflow-singles"]
     with (folder / "all.ini").open("w") as file:
         ini.write(file)
     words = ["pycbc_sgchisq_config", "--config-files", "all.ini", "--no-plots"]

@@ -11,11 +11,15 @@ import h5py
 import numpy as np
 import pytest
 from pycbc.results.render import setup_template_render
+from pycbc.waveform import TemplateBank
 from pycbc.workflow import SegFile
 from pycbc.workflow.core import segments
 
+from pycbc_sgchisq.plugin.reasons import reason_for
 from pycbc_sgchisq.tools import _results
 from pycbc_sgchisq.tools.marked_down.command import main
+from pycbc_sgchisq.tools.marked_down.shell import inspiral_commands
+from support.full_disk import disk_full_after
 from support.programs import write_bank
 
 # Time, template, SNR and our reduced χ², which is 0 if it was not computed.
@@ -169,9 +173,177 @@ def test_a_file_name_stays_text_in_the_command_and_the_page(folder, monkeypatch)
     assert "<b>" not in page and shown.isascii() and html.unescape(shown) == command
 
 
+def test_the_best_rank_nearby_does_not_depend_on_what_is_listed():
+    quiet = {"H1": [(200.5, 0, 5.5, 1)], "L1": [(200.5, 0, 5.8, 1)]}
+    for ifo, rows in TRIGGERS.items():
+        write_merged(f"{ifo}.hdf", ifo, rows + quiet[ifo])
+    for min_rank in (4, 6, 11):
+        glitch = listed(f"--min-rank {min_rank}")[1]
+        assert (glitch["trigger_id"], glitch["best_osg_rank_nearby"]) == ("2", "7.00")
+        pair = listed(f"--coincident --min-rank {min_rank}")[0]
+        assert pair["best_osg_rank_nearby"] == f"{np.hypot(5.5, 5.8):.2f}"
+
+
+def test_each_trigger_has_the_reason_for_its_rank():
+    for row in listed("--coincident"):
+        _, _, snr, reduced = TRIGGERS[row["detector"]][int(row["trigger_id"])]
+        dof = 8 * (reduced > 0)
+        trigger = {"snr": snr, "osg_chisq": dof * reduced, "osg_chisq_dof": dof}
+        reason = reason_for(trigger, "osg_snr")
+        assert (row["reason"], row["rival"]) == (reason.text, reason.rival)
+        assert reason.text in html.unescape(Path("out.html").read_text())
+    assert not reason.tested and row["osg_rank"] == "4.50"
+
+
+def test_the_exclusive_background_has_no_zero_lag_candidate():
+    with h5py.File("statmap.hdf", "a") as file:
+        file.copy("foreground", "background_exc")
+        file["background_exc/timeslide_id"] = [5, -3, 0]
+    rows = listed("--statmap-file statmap.hdf --statmap-group background_exc")
+    assert triggers_of(rows) == [(1, "H1", 2), (1, "L1", 2)]
+    assert "The box is closed" in Path("out.html").read_text()
+    listed("--statmap-file statmap.hdf")
+    assert "The box is open" in Path("out.html").read_text()
+
+
+def test_the_censor_also_hides_the_triggers_beside_a_candidate(folder):
+    box = segments.segmentlist([segments.segment(99.9, 100.05)])
+    lists = segments.segmentlistdict({f"{ifo}:closed_box": box for ifo in TRIGGERS})
+    censor = SegFile.from_segment_list_dict(
+        "CENSOR", lists, extension="xml", directory=str(folder)
+    )
+    words = "--coincident --segment-name closed_box --veto-file"
+    assert triggers_of(listed(words, censor.storage_path)) == [
+        (1, "H1", 2),
+        (1, "L1", 2),
+    ]
+
+
 @pytest.mark.parametrize(
     "words, message",
     [
+        ("--coincident --statmap-group background_exc", "group needs --statmap-file"),
+        ("--statmap-file= --statmap-group background_exc", "--statmap-file is empty"),
+        ("--statmap-file statmap.hdf --cluster-window 2", "--cluster-window does not"),
+        ("--veto-file x.xml", "needs --segment-name"),
+        ("--segment-name x", "needs --veto-file"),
+        ("--open-box", "--open-box needs --workflow-dir"),
+        ("--figures 0", "--figures needs --workflow-dir"),
+        ("--processes 2", "--processes needs --workflow-dir"),
+        ("--workflow-dir .", "--trigger-files does not go with --workflow-dir"),
+    ],
+)
+def test_an_option_is_never_ignored(words, message, capsys):
+    with pytest.raises(SystemExit):
+        listed(words)
+    assert message in capsys.readouterr().err and not list(Path().glob("out.*"))
+
+
+def test_a_bank_must_be_the_one_that_was_merged():
+    templates = [(30, 20), (90, 80), (10, 8), (50, 5), (60, 40), (20, 20)]
+    write_bank("bank.hdf", templates)
+    hashes = TemplateBank("bank.hdf").table["template_hash"]
+    by_hash = np.argsort(hashes)
+    # As pycbc_coinc_mergetrigs sorts them. One template has no trigger.
+    write_merged("H1.hdf", "H1", [(100 * n, n, 12, 20) for n in np.delete(by_hash, 2)])
+    with h5py.File("H1.hdf", "a") as file:
+        del file["H1/template_boundaries"]
+        file["H1/template_boundaries"] = np.uint32([0, 1, 2, 2, 3, 4])[
+            by_hash.argsort()
+        ]
+    rows = listed(files=["H1.hdf"])
+    assert (
+        [float(r["mass1"]) for r in rows]
+        == [templates[int(float(r["end_time"])) // 100][0] for r in rows]
+        != []
+    )
+    swapped = np.array(templates)
+    swapped[by_hash[[2, 3]]] = swapped[by_hash[[3, 2]]]
+    for other in (templates[::-1], swapped, np.add(templates, 1)):
+        write_bank("bank.hdf", other)
+        with pytest.raises(SystemExit, match=r"H1.hdf was not merged with bank.hdf"):
+            listed(files=["H1.hdf"])
+
+
+def test_a_trigger_gets_the_job_of_its_own_run(caplog):
+    Path("jobs.sh").write_text(
+        f"pycbc_inspiral {JOB} H1:A --injection-file bank.hdf --output injected.hdf\n"
+        f"pycbc_inspiral {JOB} H1:A --output plain.hdf\n"
+    )
+
+    def injects():
+        caplog.clear()
+        command = listed("--jobs jobs.sh --number 1")[0]["followup"]
+        return (
+            "--injection-file" in command,
+            "differ in --injection-file" in caplog.text,
+        )
+
+    assert injects() == (False, True)
+    for own, other in (("plain", "injected"), ("injected", "plain")):
+        write_merged(f"{own}.hdf", "H1", TRIGGERS["H1"])
+        write_merged(f"{other}.hdf", "H1", [(300.0, 1, 30.01, 60)])
+        assert injects() == (own == "injected", False)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "--a 0.7*x**0.7 'b $c `d`' \"it's\" e\\$f",
+        "--a 1 2> log --b 2 &> log --c 3 < /dev/null >>log 2>&1 --d",
+        "--a 1 && echo --b $HOME",
+        "--a 1 | tee log # it's --b",
+        "--a 'two\nlines' --b=x#y \\\n --c 1.hdf>log",
+    ],
+)
+def test_a_job_list_is_read_as_a_shell_reads_it(text):
+    script = "exec 3>&1; pycbc_inspiral() { printf '%s\\0' \"$@\" >&3; }\n"
+    script += f"{{ (pycbc_inspiral --first); pycbc_inspiral {text}\n}} > /dev/null"
+    words = subprocess.check_output(["bash", "-c", script], text=True).split("\0")
+    assert inspiral_commands(script) == [["--first"], words[1:-1]]
+
+
+def test_patterns_and_unquoted_conditions_in_a_job_list(folder):
+    for name in ("a1.gwf", "a2.gwf"):
+        Path(name).touch()
+    more = "--osg-chisq-region mtotal>30 --frame-files a*.gwf ~nobody-here/b.gwf"
+    Path("jobs.sh").write_text(f"pycbc_inspiral {JOB} H1:A {more}")
+    words = as_a_shell_reads(listed("--jobs jobs.sh")[0]["followup"])
+    frames = f"{folder}/a1.gwf {folder}/a2.gwf ~nobody-here/b.gwf"
+    assert f"mtotal>30 --frame-files {frames} --bank" in " ".join(words)
+
+
+@pytest.mark.parametrize("program", ["pycbc_inspiral ", ""])
+@pytest.mark.parametrize(
+    "text, message",
+    [
+        ("--frame-files `cat list`", "only a shell can fill in `cat"),
+        ("--frame-files $(cat list)", r"only a shell can fill in \$"),
+        ("--user-tag \"it's $tag 'a'\"", "only a shell"),
+        ("--frame-files {a,b}.gwf", "only a shell"),
+        ("--frame-files data/**/a**.gwf", r"shells differ on the \*\*"),
+        ("--chisq-bins get_freq('f',1)", "cannot read the shell text"),
+        ("--user-tag it's", "cannot read the shell text 's"),
+    ],
+)
+def test_what_only_a_shell_can_read_is_refused(program, text, message):
+    Path("jobs.sh").write_text(f"{program}{JOB} H1:A {text}")
+    with pytest.raises(SystemExit, match=f"jobs.sh: {message}"):
+        listed("--jobs jobs.sh")
+
+
+def test_a_full_disk_keeps_both_files():
+    listed()
+    before = [Path(name).read_bytes() for name in ("out.html", "out.csv")]
+    with pytest.raises(SystemExit, match=r"out\.html"), disk_full_after(3000):
+        listed("--number 1")
+    assert [Path(name).read_bytes() for name in ("out.html", "out.csv")] == before
+
+
+@pytest.mark.parametrize(
+    "words, message",
+    [
+        ("--trigger-files newer.hdf", "newer.hdf .* format 99"),
         ("--trigger-files H1.hdf", "H1.hdf: holds H1, as H1.hdf does"),
         ("--trigger-files job.hdf", "job.hdf: .*pycbc_coinc_mergetrigs"),
         ("--trigger-files bank.hdf", "not a trigger file"),
@@ -195,6 +367,9 @@ def test_bad_input_is_named(words, message):
     write_merged("L1.hdf", "L1", TRIGGERS["L1"][::-1])
     with h5py.File("job.hdf", "w") as file:
         file["V1/search/start_time"] = [0]
+    with h5py.File("newer.hdf", "w") as file:
+        file["V1/search/start_time"] = [0]
+        file["V1"].attrs["osg_chisq_format_version"] = 99
     Path("loop.sh").write_text(f"pycbc_inspiral {JOB} $ifo:A")
     Path("top.dax").write_text("pegasus: '5.0'\njobs:\n- type: pegasusWorkflow\n")
     for name in ("empty.txt", "empty.dax"):

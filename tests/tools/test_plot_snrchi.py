@@ -11,8 +11,9 @@ from pycbc.results.render import render_default
 from pycbc.workflow import SegFile
 from pycbc.workflow.core import segments
 
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
-from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.ranking_names import our_form
+from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
 from pycbc_sgchisq.tools import _results
 from pycbc_sgchisq.tools.plot_snrchi import figure, points
 from pycbc_sgchisq.tools.plot_snrchi.command import main
@@ -40,48 +41,59 @@ def caption(path):
     return load_metadata_from_file(str(path)).get(path.name, "caption")
 
 
+def drawn(axes):
+    """Return the points of each band of rank, for the triggers and any injections."""
+    lines = [line for line in axes.lines if line.get_label().startswith("_")]
+    return [sorted(line.get_xydata().tolist()) for line in lines]
+
+
 def test_points_and_lines_are_where_they_belong(tmp_path, monkeypatch):
     monkeypatch.setattr(_results, "_ROWS_AT_ONCE", 3)
     files = [trigger_file(tmp_path / f"{n}.hdf", r) for n, r in enumerate([(), ROWS])]
-    triggers = points.read_points([*files, files[1]], "osg_snr", None, None)
+    triggers = points.read_points([*files, files[1]], "osg_snr", {})
     with h5py.File(tmp_path / "found.hdf", "w") as file:
         file["found_after_vetoes/H1/trigger_id"] = [3, -1, 0]
+        file["found_after_vetoes/H1/time"] = [103, -1, 100]
     found = points.read_found_injections(
         tmp_path / "found.hdf", files[1], "H1", "osg_snr"
     )
-    lines = figure.Lines("osg_snr", [8], {})
-    plot, text = figure.draw(triggers, found, lines)
-    black, orange, contour = plot.axes[0].collections
-    assert black.get_offsets().tolist() == [[5, 1], [9, 3], [40, 500]]
-    assert orange.get_offsets().tolist() == [[5, 1], [40, 500]]
-    assert "Triggers: 6 shown, 2 not tested" in text and "median of 10" in text
+    plot, text = figure.draw([triggers, found], [6])
+    quiet = [[5, 1], [40, 500]]
+    assert drawn(plot.axes[0]) == [quiet, [[9, 3]], quiet, []]
+    assert "Triggers: 6 shown, 2 not tested" in text
+    (contour,) = plot.axes[0].collections
     snr, reduced = contour.get_paths()[0].vertices.T
     statistic = snr * ((1 + reduced.clip(1) ** 3) / 2) ** (-1 / 9)
     assert reduced.max() > 100
-    np.testing.assert_allclose(statistic, 8, rtol=5e-3)
+    np.testing.assert_allclose(statistic, 6, rtol=5e-3)
 
 
-def with_evidence(path, values):
-    with h5py.File(path, "a") as file:
-        file["H1"][EVIDENCE] = np.float32(values)
-    return path
+@pytest.mark.parametrize("form", FORMS)
+def test_a_point_has_the_colour_of_its_own_rank(tmp_path, form):
+    name = our_form("newsnr_sgveto_psdvar", form)
+    evidences = [x for x in RANKINGS[name].columns if x in COLUMNS and "chisq" not in x]
+    # Alike on the axes, but one lies in noise of four times the variance.
+    rows = [(10, 10, 10), (10.2, 10, 10), (10.2, 10, 10), (7, 0, 0)]
+    with h5py.File(source := trigger_file(tmp_path / "in.hdf", rows), "a") as file:
+        file["H1"].update(chisq=[2.0] * 4, chisq_dof=[2] * 4, sg_chisq=[1.0] * 4)
+        file["H1/psd_var_val"] = [4.0, 4, 1, 1]
+        file["H1"].update(dict.fromkeys(evidences, (-9, -9, -9, NOT_COMPUTED)))
+    plot, text = figure.draw([points.read_points([source], name, {})], [6])
+    assert drawn(plot.axes[0]) == [[[10, 1]], [[10.2, 1]]]
+    assert len(plot.axes) == 1 + len(evidences) and "Lines" not in text
+    for axes in plot.axes[1:]:
+        assert drawn(axes) == [[[10, -9]], [[10.2, -9]]]
+    assert not any(axes.collections for axes in plot.axes)
 
 
-def test_an_odds_ranking_adds_the_evidence(tmp_path):
-    source = trigger_file(tmp_path / "in.hdf", ROWS)
-    with_evidence(source, [-3, NOT_COMPUTED, NOT_COMPUTED, 900])
-    name, keywords = "newsnr_odds", {"osg_glitch_rate": 0.1}
-    triggers = points.read_points([source], name, None, None)
-    plot, _ = figure.draw(triggers, None, figure.Lines(name, [8], keywords))
-    assert len(plot.axes[0].collections[0].get_offsets()) == 3
-    dots, contour = plot.axes[1].collections
-    assert dots.get_offsets().tolist() == [[5, -3], [40, 900]]
-    snr, evidence = contour.get_paths()[0].vertices.T
-    snr, evidence = snr[snr < 12], evidence[snr < 12]  # Above, the line is a cliff.
-    rows = {key: np.full(len(snr), 10.0) for key in RANKINGS[name].columns}
-    ranks = RANKINGS[name].function(rows | {"snr": snr, EVIDENCE: evidence}, **keywords)
-    assert np.ptp(evidence) > 10
-    np.testing.assert_allclose(ranks, 8, rtol=0.01)
+def test_the_keywords_reach_the_rank(tmp_path):
+    with h5py.File(source := trigger_file(tmp_path / "in.hdf", ROWS[2:3]), "a") as file:
+        file["H1"].update(chisq=[2.0], chisq_dof=[2])
+    for offset, bands in ((1, [[], [[9, 3]]]), (-1, [[[9, 3]], []])):
+        triggers = points.read_points([source], "newsnr_osg", {"osg_offset": offset})
+        assert drawn(figure.draw([triggers], [8])[0].axes[0]) == bands
+    _, text = figure.draw([points.read_points([source], "newsnr_sgveto_osg", {})], [8])
+    assert "No rank is shown, since the triggers have no sg_chisq" in text
 
 
 @pytest.mark.parametrize("rows, form", [((), "odds"), ([(7, 0, 0)], "osg")])
@@ -130,6 +142,11 @@ def test_bad_input_is_named(tmp_path, monkeypatch):
     trigger_file("stock.hdf", ROWS, ours=False)
     with h5py.File("found.hdf", "w") as file:
         file["found_after_vetoes/H1/trigger_id"] = [4]
+    with h5py.File("other.hdf", "w") as file:
+        file["found_after_vetoes/H1/trigger_id"] = [1]
+        file["found_after_vetoes/H1/time"] = [500]
+    with h5py.File(trigger_file("newer.hdf", ROWS), "a") as file:
+        file["H1"].attrs["osg_chisq_format_version"] = 99
     injections = "--found-injection-file found.hdf --single-injection-file h1.hdf"
     for words, message in {
         "h1.hdf stock.hdf": "stock.hdf: .*--osg-chisq.*pycbc_sgchisq_add",
@@ -139,6 +156,9 @@ def test_bad_input_is_named(tmp_path, monkeypatch):
         "found.hdf": "not a trigger file",
         "absent.hdf": "absent.hdf",
         f"h1.hdf {injections}": "not the merged trigger file",
+        f"h1.hdf {injections.replace('found.', 'other.')}": "not the merged trigger",
+        "newer.hdf": "newer.hdf .* format 99",
+        "absent.hdf --trigger-files h1.hdf": "absent.hdf",
         "h1.hdf --statistic-keywords sngl_ranking_osg_scale:0": "osg_scale must be",
         "h1.hdf --statistic-keywords osg_scale:2": "sngl_ranking_osg_scale",
         "h1.hdf --veto-file absent.xml --segment-name x": "--veto-file absent.xml",

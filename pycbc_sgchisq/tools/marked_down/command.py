@@ -1,36 +1,97 @@
-"""List the triggers or candidates that our ranking marks down most, as a result page
-and a CSV file, each with the command that follows it up.
+"""Review a finished search on one page: did our ranking harm signals, what did it
+remove, and what ran? Or, from trigger files, list the events that it marks down most.
+Each trigger comes with the reason for its rank and the command that follows it up.
 """
 
 import argparse
-import logging
 from collections.abc import Sequence
 from pathlib import Path
 
 from pycbc_sgchisq.io.atomic import check_output
-from pycbc_sgchisq.tools._command import base_parser, check_limits, one_line_errors
+from pycbc_sgchisq.tools._command import (
+    base_parser,
+    check_limits,
+    flag_of,
+    one_line_errors,
+)
 
-logger = logging.getLogger(__name__)
-
-_LIMITS = {"number": (1, 10**4), "min_rank": (0, 1e4), "cluster_window": (1e-3, 1e4)}
+_USAGE = """%(prog)s --output-file PAGE [options]
+       (--workflow-dir FOLDER | --trigger-files FILE [FILE ...] --bank-file FILE)"""
+_LIMITS = {
+    "number": (1, 10**4),
+    "min_rank": (0, 1e4),
+    "cluster_window": (1e-3, 1e4),
+    "figures": (0, 10**4),
+    "processes": (1, 256),
+}
+# Each option that means nothing without another.
+_PARTNERS = {
+    "statmap_group": "statmap_file",
+    "veto_file": "segment_name",
+    "segment_name": "veto_file",
+    "trigger_files": "bank_file",
+    **dict.fromkeys(["open_box", "figures", "processes"], "workflow_dir"),
+}
+_FOR_A_LIST = ("trigger_files", "bank_file", "jobs", "coincident", "statmap_file")
+# Set after the checks, which must see what the user gave.
+_DEFAULTS = {"statmap_group": "foreground", "cluster_window": 1.0, "processes": 2}
 
 
 def parser() -> argparse.ArgumentParser:
     """Return the command's parser."""
     parser = base_parser(__doc__)
-    add = parser.add_argument
+    parser.usage = _USAGE
     files: dict = {"nargs": "+", "action": "extend", "metavar": "FILE"}
-    add("--trigger-files", required=True, help="Each detector's merged file.", **files)
-    add("--bank-file", required=True, metavar="FILE", help="They were merged with it.")
-    add("--output-file", required=True, type=Path, metavar="FILE", help="A .html.")
+    flag: dict = {"action": "store_true", "default": None}
+    add = parser.add_argument
+    add("--output-file", type=Path, metavar="PAGE", help="A .html.")
+    # Before --open-box, this was short for --output-file.
+    add("--o", dest="output_file", type=Path, help=argparse.SUPPRESS)
     add("--csv-file", type=Path, metavar="FILE", help="Default: beside the page.")
+
+    add = parser.add_argument_group("The review (its box is closed)").add_argument
+    add(
+        "--workflow-dir",
+        type=Path,
+        metavar="FOLDER",
+        help="The --output-dir of pycbc_make_offline_search_workflow.",
+    )
+    add("--open-box", help="Show the zero-lag candidates too.", **flag)
+    add(
+        "--figures",
+        type=int,
+        metavar="N",
+        help="Draw only the first N marked-down events of each table. Default: all.",
+    )
+    add("--processes", type=int, metavar="N", help="Figures made at once. Default: 2.")
+
+    group = parser.add_argument_group(
+        "One list (it opens the box, and by default lists single triggers)"
+    )
+    add = group.add_argument
+    add("--trigger-files", help="Each detector's merged file.", **files)
+    add("--bank-file", metavar="FILE", help="The bank that they were merged with.")
     add(
         "--jobs",
-        default=[],
         help="For whole follow-up commands: the workflow's NAME-main.dax, or text "
         "files with the command line of each pycbc_inspiral job.",
         **files,
     )
+    kind = group.add_mutually_exclusive_group().add_argument
+    kind(
+        "--coincident",
+        help="List pairs in two detectors, even those that the search has dropped.",
+        **flag,
+    )
+    kind("--statmap-file", metavar="FILE", help="List the search's own candidates.")
+    add(
+        "--statmap-group",
+        metavar="NAME",
+        help="That file's group. Only background_exc keeps the box closed. "
+        "Default: foreground.",
+    )
+
+    add = parser.add_argument_group("For both").add_argument
     add(
         "--sngl-ranking",
         metavar="NAME",
@@ -39,25 +100,17 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--statistic-keywords",
         nargs="*",
+        action="extend",
         metavar="KEY:VALUE",
         help="The search's. Default: the workflow's.",
     )
-    group = parser.add_argument_group("What is listed (default: single triggers)")
-    kind = group.add_mutually_exclusive_group().add_argument
-    kind(
-        "--coincident",
-        action="store_true",
-        help="Pairs in two detectors, even those that the search has dropped.",
-    )
-    kind("--statmap-file", metavar="FILE", help="The search's own candidates.")
-    add = group.add_argument
     add(
-        "--statmap-group",
-        default="foreground",
-        metavar="NAME",
-        help="Such as background_exc. Default: %(default)s.",
+        "--number",
+        type=int,
+        default=20,
+        metavar="N",
+        help="The marked-down events in a table. Default: 20.",
     )
-    add("--number", type=int, default=20, metavar="N", help="Default: 20 events.")
     add(
         "--min-rank",
         type=float,
@@ -68,7 +121,6 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--cluster-window",
         type=float,
-        default=1,
         metavar="SECONDS",
         help="An event is what stock ranks highest within this time. Default: 1.",
     )
@@ -81,43 +133,51 @@ def main(args: Sequence[str] | None = None) -> None:
     """Run the command."""
     command = parser()
     opt = command.parse_args(args)
-    if (opt.veto_file is None) != (opt.segment_name is None):
-        command.error("--veto-file and --segment-name go together")
-    if opt.output_file.suffix != ".html":
-        command.error(f"--output-file must end in .html: {opt.output_file}")
-    opt.csv_file = opt.csv_file or opt.output_file.with_suffix(".csv")
+    if problem := _misfit(opt):
+        command.error(problem)
+    defaults = {"csv_file": opt.output_file.with_suffix(".csv"), "figures": opt.number}
+    for name, value in (_DEFAULTS | defaults).items():
+        if getattr(opt, name) is None:
+            setattr(opt, name, value)
     with one_line_errors():
         check_limits(opt, _LIMITS)
-        inputs = [*opt.trigger_files, *opt.jobs, opt.bank_file, opt.statmap_file]
-        check_output(opt.output_file, [*inputs, opt.veto_file])
-        check_output(opt.csv_file, [*inputs, opt.veto_file, opt.output_file])
-        _list(opt)
+        inputs = [*(opt.trigger_files or []), *(opt.jobs or []), opt.bank_file]
+        inputs += [opt.statmap_file, opt.veto_file]
+        check_output(opt.output_file, inputs)
+        check_output(opt.csv_file, [*inputs, opt.output_file])
+
+        import pycbc
+
+        from pycbc_sgchisq.tools.marked_down import listing, review
+
+        pycbc.init_logging(opt.verbose)
+        print((review.write_review if opt.workflow_dir else listing.write_list)(opt))
+        print(f"Wrote {opt.output_file} and {opt.csv_file}")
 
 
-def _list(opt: argparse.Namespace) -> None:
-    import pycbc
-
-    from pycbc_sgchisq.tools.marked_down import events, jobs, report
-    from pycbc_sgchisq.tools.marked_down.search import StoredSearch
-
-    pycbc.init_logging(opt.verbose)
-    source = jobs.read_jobs(opt.jobs)
-    searched = source.ranking_options()
-    if opt.statistic_keywords is None:
-        opt.statistic_keywords = searched.get("--statistic-keywords", [])
-    opt.sngl_ranking = opt.sngl_ranking or "".join(searched.get("--sngl-ranking", []))
-    search = StoredSearch(opt)
-    if opt.statmap_file:
-        found = events.candidates(search, opt.statmap_file, opt.statmap_group)
-        kind = f"candidates in {opt.statmap_group}"
-    elif opt.coincident:
-        found, kind = events.coincidences(search), "coincidences"
-    else:
-        found, kind = events.singles(search), "triggers"
-    table = report.table(search, events.most_marked_down(found, opt.number), source)
-    for note in source.notes:
-        logger.warning(note)
-    summary = report.summary(search, found, kind, table)
-    report.write_csv(opt.csv_file, table)
-    report.write_page(opt.output_file, kind, summary, source.notes, table)
-    print(summary, f"Wrote {opt.output_file} and {opt.csv_file}", sep="\n")
+def _misfit(opt: argparse.Namespace) -> str | None:
+    """Return why the options do not go together. One that is ignored can open a box."""
+    given = {name for name, value in vars(opt).items() if value is not None}
+    # An unset shell variable must not pass for an option that was left out.
+    if empty := [name for name in sorted(given) if getattr(opt, name) == ""]:
+        return f"{flag_of(empty[0])} is empty"
+    if "output_file" not in given or opt.output_file.suffix != ".html":
+        return f"--output-file must end in .html: {opt.output_file or 'none is given'}"
+    if "workflow_dir" in given:
+        if name := next((name for name in _FOR_A_LIST if name in given), None):
+            return (
+                f"{flag_of(name)} does not go with --workflow-dir, which finds its own "
+                "files. For zero-lag events give --open-box"
+            )
+    elif "trigger_files" not in given:
+        return "give --workflow-dir, or --trigger-files and --bank-file"
+    for name, partner in _PARTNERS.items():
+        if name in given and partner not in given:
+            return f"{flag_of(name)} needs {flag_of(partner)}"
+    if opt.coincident and len(opt.trigger_files) < 2:
+        return "--coincident needs the trigger files of two detectors"
+    if {"statmap_file", "cluster_window"} <= given:
+        return "--cluster-window does not go with --statmap-file, which is clustered"
+    if opt.figures == 0 and "processes" in given:
+        return "--processes makes figures, and --figures is 0"
+    return None

@@ -4,100 +4,27 @@ Events are columns: ``end_time``, the ranks ``stock`` and ``ours`` summed in
 quadrature, and for each detector its trigger's row, or -1.
 """
 
-from itertools import permutations
+from collections.abc import Iterator, Mapping
+from itertools import combinations
 
 import numpy as np
 from pycbc.detector import Detector
 from pycbc.events.coinc import cluster_over_time
 
-from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.tools._results import Rows, open_result, take, unvetoed
-from pycbc_sgchisq.tools.marked_down.search import StoredSearch, joined
+from pycbc_sgchisq.tools._results import Choice, Rows, Spans, joined, take
+from pycbc_sgchisq.tools.marked_down.search import StoredSearch
 
 # Seconds beyond the light's travel time. Searches allow 0.002 to 0.005.
 _TIMING_ERROR = 0.005
+# More than that and the light's travel time across the Earth.
+_LONGEST_DELAY = 0.05
 #: Nearly every tested trigger falls by something. Less than this does not count.
 LEAST_DROP = 0.01
 
 
-def singles(search: StoredSearch) -> Rows:
-    """Return each detector's triggers, clustered by their stock rank."""
-    found = [
-        _clustered(search, _events(search, {ifo: search.loud(ifo)}))
-        for ifo in search.paths
-    ]
-    return joined(found, found[0])
+def from_triggers(search: StoredSearch, triggers: Mapping[str, Rows]) -> Rows:
+    """Return an event for each row, with that row's trigger of each detector."""
 
-
-def coincidences(search: StoredSearch) -> Rows:
-    """Return the pairs of triggers of one template, clustered by their stock rank.
-
-    The search clusters and cuts by our rank, so its own candidates may lack the
-    very merger that we marked down.
-    """
-    if len(search.paths) < 2:
-        raise InputError("--coincident needs the trigger files of two detectors")
-    loud = {ifo: search.loud(ifo) for ifo in search.paths}
-    found = []
-    for first, second in permutations(search.paths, 2):
-        window = Detector(first).light_travel_time_to_detector(Detector(second))
-        window += _TIMING_ERROR
-        seeds = take(loud[first], np.argsort(_keys(loud[first])))
-        keys = _keys(seeds)
-        found.append(_events(search, dict.fromkeys((first, second), take(seeds, []))))
-        for rows in search.ranked(second):
-            low, high = (
-                np.searchsorted(keys, _keys(rows) + 1j * side * window)
-                for side in (-1, 1)
-            )
-            for step in range((high - low).max()):
-                paired = low + step < high
-                pair = take(seeds, low[paired] + step), take(rows, paired)
-                found.append(_events(search, {first: pair[0], second: pair[1]}))
-    return _clustered(search, joined(found, found[0]))
-
-
-def candidates(search: StoredSearch, path: str, group: str) -> Rows:
-    """Return the candidates of a statmap file, with their ``ifar``."""
-    with open_result(path) as file:
-        ifos = str(file.attrs.get("ifos", "")).split()
-        if not ifos or group not in file:
-            raise InputError(f"not a statmap file with a group {group}")
-        if lacking := [ifo for ifo in ifos if ifo not in search.paths]:
-            raise InputError(f"needs the trigger file of {', '.join(lacking)} too")
-        times, ids = (
-            {ifo: file[f"{group}/{ifo}/{name}"][:] for ifo in ifos}
-            for name in ("time", "trigger_id")
-        )
-        ifar = file[f"{group}/ifar"][:] if "ifar" in file[group] else np.nan
-    triggers = {}
-    kept = np.ones(len(ids[ifos[0]]), dtype=bool)
-    for ifo in ifos:
-        present = times[ifo] >= 0
-        rows = np.where(present, ids[ifo].astype(np.int64), -1)
-        triggers[ifo] = _look_up(search, ifo, rows)
-        open_time = unvetoed(times[ifo], search.vetoes[ifo])
-        differs = abs(triggers[ifo]["end_time"] - times[ifo]) > 1e-3
-        if (present & open_time & differs).any():
-            raise InputError(f"{search.paths[ifo]} is not the file that {path} indexes")
-        kept &= open_time
-    kept &= np.max([x["stock"] for x in triggers.values()], axis=0) >= search.min_rank
-    events = _events(search, triggers) | {"ifar": np.broadcast_to(ifar, kept.shape)}
-    return take(events, kept)
-
-
-def drop(events: Rows) -> np.ndarray:
-    """Return how far each event's rank is below its stock one."""
-    return events["stock"] - events["ours"]
-
-
-def most_marked_down(events: Rows, number: int) -> Rows:
-    """Return the events whose rank fell most, in that order."""
-    order = np.argsort(-drop(events), kind="stable")[:number]
-    return take(events, order[drop(events)[order] >= LEAST_DROP])
-
-
-def _events(search: StoredSearch, triggers: dict[str, Rows]) -> Rows:
     def stacked(name: str) -> np.ndarray:
         return np.array([rows[name] for rows in triggers.values()], dtype=float)
 
@@ -109,30 +36,107 @@ def _events(search: StoredSearch, triggers: dict[str, Rows]) -> Rows:
     return events
 
 
-def _clustered(search: StoredSearch, events: Rows) -> Rows:
-    """Keep the stock ranking's choice: a merger's worst templates mean nothing.
+def singles(
+    search: StoredSearch, loud: Mapping[str, Rows], window: float, rank: str = "stock"
+) -> Rows:
+    """Return each detector's `loud` triggers that `rank` puts first within `window`."""
+    found = [
+        from_triggers(search, {ifo: clustered(rows, window, rank)})
+        for ifo, rows in loud.items()
+    ]
+    return joined(found, found[0])
 
-    ``best_nearby`` is our highest rank in the cluster, which may be another's.
+
+def zero_lag_pairs(search: StoredSearch, loud: Mapping[str, Rows]) -> Rows:
+    """Return every coincidence of a `loud` trigger with another of its template.
+
+    The search clusters and cuts by our rank, so its own candidates may lack the
+    very merger that we marked down.
     """
-    events = take(events, np.argsort(events["end_time"]))
-    times, window = events["end_time"], search.cluster_window
-    kept = cluster_over_time(events["stock"], times, window) if len(times) else []
-    spans = np.searchsorted(times, np.add.outer(times[kept], [-window, window]))
-    best = np.array([events["ours"][start:end].max() for start, end in spans])
-    return take(events, kept) | {"best_nearby": best}
+    found = [from_triggers(search, {ifo: take(loud[ifo], []) for ifo in loud})]
+    for second in search.paths:
+        seeds = {
+            k: take(x, np.argsort(_keys(x))) for k, x in loud.items() if k != second
+        }
+        times = joined(seeds.values(), ["end_time"])["end_time"]
+        for rows in search.ranked(second, near(times, _LONGEST_DELAY)):
+            for first in seeds:
+                found += _pairs(search, {first: seeds[first], second: rows})
+    return joined(found, found[0])
+
+
+def clustered(rows: Rows, window: float, rank: str = "stock") -> Rows:
+    """Keep one ranking's choice of template: a merger's worst ones mean nothing."""
+    rows = take(rows, np.argsort(rows["end_time"], kind="stable"))
+    times = rows["end_time"]
+    return take(
+        rows, cluster_over_time(rows[rank], times, window) if len(times) else []
+    )
+
+
+def drop(events: Rows) -> np.ndarray:
+    """Return how far each event's rank is below its stock one."""
+    return events["stock"] - events["ours"]
+
+
+def highest(events: Rows, values: np.ndarray, number: int, least: float) -> Rows:
+    """Return the events with the highest values, in that order."""
+    order = np.argsort(-values, kind="stable")[:number]
+    return take(events, order[values[order] >= least])
+
+
+def most_marked_down(
+    search: StoredSearch, events: Rows, number: int, window: float
+) -> Rows:
+    """Return the single triggers, or the pairs, whose rank fell most.
+
+    Each gets ``best_nearby``: our highest rank within `window`, of a trigger of its
+    detector or of any pair. That may be one which stock ranks too low to be listed.
+    """
+    events = highest(events, drop(events), number, LEAST_DROP)
+    times = events["end_time"]
+    best = events["ours"].copy()
+    present = np.array([events[ifo] >= 0 for ifo in search.paths])
+    if (present.sum(axis=0) > 1).any():
+        choice = near(times, window + _LONGEST_DELAY)
+        nearby = {ifo: search.gathered(ifo, choice) for ifo in search.paths}
+        nearby = {k: take(x, np.argsort(_keys(x))) for k, x in nearby.items()}
+        for two in combinations(nearby, 2):
+            for pairs in _pairs(search, {ifo: nearby[ifo] for ifo in two}):
+                best = np.maximum(best, _best_within(pairs, times, window))
+        return events | {"best_nearby": best}
+    for ifo, own in zip(search.paths, present, strict=True):
+        for rows in search.ranked(ifo, near(times[own], window)) if own.any() else []:
+            best[own] = np.maximum(best[own], _best_within(rows, times[own], window))
+    return events | {"best_nearby": best}
+
+
+def near(times: np.ndarray, seconds: float) -> Choice:
+    """Return the choice of the triggers within `seconds` of any of `times`."""
+    spans = Spans.about(times, seconds)
+    return lambda rows: spans.holds(rows["end_time"])
+
+
+def _best_within(rows: Rows, times: np.ndarray, window: float) -> np.ndarray:
+    rows = take(rows, np.argsort(rows["end_time"]))
+    spans = np.searchsorted(rows["end_time"], np.add.outer(times, [-window, window]))
+    return np.array([rows["ours"][start:end].max(initial=0) for start, end in spans])
+
+
+def _pairs(search: StoredSearch, triggers: Mapping[str, Rows]) -> Iterator[Rows]:
+    """Yield two detectors' coincidences. The first's triggers are sorted by `_keys`."""
+    (first, seeds), (second, rows) = triggers.items()
+    window = Detector(first).light_travel_time_to_detector(Detector(second))
+    keys, window = _keys(seeds), window + _TIMING_ERROR
+    low, high = (
+        np.searchsorted(keys, _keys(rows) + 1j * side * window) for side in (-1, 1)
+    )
+    for step in range((high - low).max(initial=0)):
+        paired = low + step < high
+        pair = {first: take(seeds, low[paired] + step), second: take(rows, paired)}
+        yield from_triggers(search, pair)
 
 
 def _keys(rows: Rows) -> np.ndarray:
     # NumPy orders complex numbers by their real part, then their imaginary part.
     return rows["template_id"] + 1j * rows["end_time"]
-
-
-def _look_up(search: StoredSearch, ifo: str, wanted: np.ndarray) -> Rows:
-    """Return these rows' ranks and times, or 0 for those absent or vetoed."""
-    found = {name: np.zeros(len(wanted)) for name in ("end_time", "stock", "ours")}
-    for rows in search.ranked(ifo):
-        places = np.searchsorted(rows["row"], wanted).clip(max=len(rows["row"]) - 1)
-        here = rows["row"][places] == wanted
-        for name, values in found.items():
-            values[here] = rows[name][places[here]]
-    return found | {"row": wanted}

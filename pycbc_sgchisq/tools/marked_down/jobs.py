@@ -2,19 +2,22 @@
 
 import re
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.text import read_text
-from pycbc_sgchisq.tools.marked_down.dax import Dax
+from pycbc_sgchisq.tools._results import open_detector
+from pycbc_sgchisq.tools.marked_down.dax import Dax, Options, as_options
+from pycbc_sgchisq.tools.marked_down.shell import files_named, inspiral_commands
 
-#: Each flag, and the words that follow it.
-Options = dict[str, list[str]]
+Trigger = Mapping[str, Any]
 
 _FILE_FLAG = re.compile(r".*-(files?|cache|store)")
-# A shell command, up to a comment, a redirection or the next command.
-_COMMAND = re.compile(r"""((?!\s(\d>|#))[^'"\\>|;&]|\\.|'[^']*'|"(\\.|[^"\\])*")*""")
+# The jobs of one run's split bank differ in these alone.
+_OWN_TO_A_JOB = ("--output", "--bank-file", "--user-tag")
 
 
 class Jobs:
@@ -28,7 +31,7 @@ class Jobs:
         """Return the options of a job that ranks the triggers, if one is known."""
         return {}
 
-    def shell_words(self, trigger_file: str, ifo: str, time: float) -> str | None:
+    def shell_words(self, trigger_file: str, ifo: str, trigger: Trigger) -> str | None:
         """Return the job's options for a shell, less its bank and its output."""
         self._note(
             "No --jobs was given, so each command needs a shell array such as "
@@ -51,31 +54,33 @@ class Jobs:
         self.notes += [] if text in self.notes else [text]
 
 
-class _WorkflowJobs(Jobs):
+class WorkflowJobs(Jobs):
     """Follows a merged file back to its jobs, so an injection run gets its own."""
 
-    def __init__(self, path: str) -> None:
+    def __init__(self, dax: Dax) -> None:
         super().__init__()
-        self._dax = Dax(path)
+        self._dax = dax
 
     def ranking_options(self) -> Options:
-        words = self._dax.job_with("--coinc-threshold")
-        return _options(words or self._dax.job_with("--sngl-ranking") or [])
+        job_with = self._dax.job_with
+        return job_with("--coinc-threshold") or job_with("--sngl-ranking")
 
-    def shell_words(self, trigger_file: str, ifo: str, time: float) -> str | None:
+    def options(self, trigger_file: str, time: float | None = None) -> Options:
+        """Return the options of a merged file's job at that time, or of its first."""
         name = Path(trigger_file).name
-        merge = _options(self._dax.job_with("--output-file", name) or [])
+        merge = self._dax.job_with("--output-file", name)
         for output in merge.get("--trigger-files", []):
             span = re.search(r"-(\d+)-(\d+)\.\w+$", output)
-            if span and 0 <= time - int(span[1]) <= int(span[2]):
-                options = _options(self._dax.job_with("--output", output) or [])
-                for values in options.values():
-                    values[:] = map(self._dax.stored, values)
-                return self._quoted(options)
+            if time is None or (span and 0 <= time - int(span[1]) <= int(span[2])):
+                options = self._dax.job_with("--output", output).items()
+                return {flag: [*map(self._dax.stored, x)] for flag, x in options}
         raise InputError(
-            f"no job of {self._dax.path} wrote the trigger at {time:.3f} to {name}: "
+            f"no job of {self._dax.path} wrote these triggers to {name}: "
             "give the workflow's NAME-main.dax, and its files under their own names"
         )
+
+    def shell_words(self, trigger_file: str, ifo: str, trigger: Trigger) -> str | None:
+        return self._quoted(self.options(trigger_file, trigger["end_time"]))
 
 
 class _ListedJobs(Jobs):
@@ -85,12 +90,28 @@ class _ListedJobs(Jobs):
         super().__init__()
         self._jobs = [job for path in paths for job in _read_listed(Path(path))]
 
-    def shell_words(self, trigger_file: str, ifo: str, time: float) -> str | None:
-        for options, start, end in self._jobs:
-            if options["--channel-name"][0][:2] == ifo and start <= time <= end:
-                return self._quoted(options)
-        self._note(f"Some {ifo} triggers are in none of --jobs, and have no command.")
-        return None
+    def shell_words(self, trigger_file: str, ifo: str, trigger: Trigger) -> str | None:
+        jobs = [
+            options
+            for options, start, end in self._jobs
+            if options["--channel-name"][0][:2] == ifo
+            and start <= trigger["end_time"] <= end
+        ]
+        if not jobs:
+            self._note(
+                f"Some {ifo} triggers are in none of --jobs, and have no command."
+            )
+            return None
+        # A merged file does not say which run it is of, but a job's own file does.
+        if _differences(jobs):
+            jobs = [job for job in jobs if _wrote(job, trigger)] or jobs
+        if flags := _differences(jobs):
+            self._note(
+                f"Jobs that differ in {', '.join(flags)} cover some triggers, and "
+                "their --output files do not tell which found them. The commands take "
+                "the first with no injections. If that is wrong, list one run's jobs."
+            )
+        return self._quoted(min(jobs, key=_injects))
 
 
 def read_jobs(paths: Sequence[str]) -> Jobs:
@@ -99,37 +120,22 @@ def read_jobs(paths: Sequence[str]) -> Jobs:
         return _ListedJobs(paths) if paths else Jobs()
     if len(paths) > 1:
         raise InputError("--jobs takes one .dax file, the workflow's NAME-main.dax")
-    return _WorkflowJobs(paths[0])
+    return WorkflowJobs(Dax(paths[0]))
 
 
 def _read_listed(path: Path) -> list[tuple[Options, float, float]]:
-    text = re.sub(r"(?m)^\s*#.*|\\[ \t]*\n", " ", read_text(path, "list of jobs"))
-    lines = re.findall(r"""\bpycbc_inspiral['"]?([ \t]+-.*)""", text)
-    jobs = []
-    for line in lines or [text]:
-        try:
-            command = next(_COMMAND.finditer(line))[0] if lines else line
-            if variable := re.search(r"\$\S+", re.sub("'[^']*'", "", command)):
-                raise ValueError(f"only a shell can fill in {variable[0]}")
-            options = _options(shlex.split(command, comments=not lines))
+    text, jobs = read_text(path, "list of jobs"), []
+    try:
+        for options in map(as_options, inspiral_commands(text)):
             jobs.append((options, *_searched_span(options)))
-        except ValueError as error:
-            raise InputError(f"--jobs {path}: {error}") from None
-        for flag in filter(_FILE_FLAG.fullmatch, options):
-            options[flag] = [_absolute(word, path.parent) for word in options[flag]]
+            for flag, words in options.items():
+                if flag == "--output" or _FILE_FLAG.fullmatch(flag):
+                    words[:] = [
+                        x for word in words for x in _absolute(word, path.parent)
+                    ]
+    except ValueError as error:
+        raise InputError(f"--jobs {path}: {error}") from None
     return jobs
-
-
-def _options(words: Sequence[str]) -> Options:
-    options: Options = {}
-    values: list[str] = []
-    for word in words:
-        if word.startswith("--"):
-            flag, equals, value = word.partition("=")
-            values = options[flag] = [value] if equals else []
-        else:
-            values.append(word)
-    return options
 
 
 def _searched_span(options: Options) -> tuple[float, float]:
@@ -146,15 +152,31 @@ def _searched_span(options: Options) -> tuple[float, float]:
     return number("--trig-start-time") or start, number("--trig-end-time") or end
 
 
-def _absolute(word: str, folder: Path) -> str:
-    """Let the command run from any folder. The list's own folder comes first."""
-    for path in (folder / Path(word).expanduser(), Path(word)):
-        if _is_here(str(path)):
-            return str(path.absolute())
-    return word
+def _differences(jobs: list[Options]) -> list[str]:
+    flags = dict.fromkeys(flag for job in jobs for flag in job)
+    differing = (f for f in flags if any(job.get(f) != jobs[0].get(f) for job in jobs))
+    return [flag for flag in differing if flag not in _OWN_TO_A_JOB]
+
+
+def _injects(job: Options) -> bool:
+    return any(flag.endswith("injection-file") for flag in job)
+
+
+def _wrote(job: Options, trigger: Trigger) -> bool:
+    path = "".join(job.get("--output", []))
+    with suppress(InputError), open_detector(path) as (_, file):
+        same = [x == trigger[k] for k, x in file.read(["end_time", "snr"]).items()]
+        return bool((same[0] & same[1]).any())
+    return False
+
+
+def _absolute(word: str, folder: Path) -> list[str]:
+    """Let the command run from any folder."""
+    if "**" in word:
+        raise ValueError(f"shells differ on the ** in {word}: list the files, or use *")
+    name = re.sub(r"^[A-Z]\d:", "", word)
+    return [word.removesuffix(name) + x for x in files_named(name, folder)] or [word]
 
 
 def _is_here(word: str) -> bool:
-    path = Path(re.sub(r"^[A-Z]\d:", "", word))
-    # PyCBC expands a pattern of frame files itself.
-    return path.exists() or any(path.parent.glob(path.name))
+    return bool(files_named(re.sub(r"^[A-Z]\d:", "", word), Path()))

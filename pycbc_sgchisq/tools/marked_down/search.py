@@ -1,12 +1,11 @@
 """A search's merged triggers, each with the stock rank and ours."""
 
-import argparse
-from collections.abc import Iterable, Iterator
-
-import numpy as np
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.columns import EVIDENCE
+from pycbc_sgchisq.plugin.columns import COLUMNS
 from pycbc_sgchisq.plugin.ranking_names import (
     ours_to_show,
     ranking_keywords,
@@ -14,94 +13,134 @@ from pycbc_sgchisq.plugin.ranking_names import (
     stock_rank,
 )
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.tools._command import failing_to
 from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools._results import (
+    Choice,
     Rows,
+    Spans,
+    joined,
     open_detector,
     open_result,
     pieces,
-    read_vetoes,
     take,
 )
 
 PARAMETERS = ("mass1", "mass2", "spin1z", "spin2z")
-_RANKED = ("row", "end_time", "template_id", "stock", "ours")
+_RANKED = ("row", "end_time", "template_id", "snr", "stock", "ours")
 
 
+@dataclass(frozen=True)
 class StoredSearch:
-    """The files and the choices of the command line, checked against each other."""
+    """One run's files, checked against each other. Made by `open_search`."""
 
-    def __init__(self, opt: argparse.Namespace) -> None:
-        self.bank_file: str = opt.bank_file
-        self.min_rank: float = opt.min_rank
-        self.cluster_window: float = opt.cluster_window
-        with open_result(opt.bank_file) as bank:
-            self.bank = {name: bank[name][:] for name in PARAMETERS}
-        self.paths: dict[str, str] = {}
-        shared = {EVIDENCE}
-        for path in opt.trigger_files:
-            with open_detector(path) as (ifo, file):
-                if ifo in self.paths:
-                    raise InputError(f"holds {ifo}, as {self.paths[ifo]} does")
-                self._require_merged(file.merged_templates)
-                self.paths[ifo] = path
-                shared = {name for name in shared if name in file or not len(file)}
-        self.vetoes = {
-            ifo: read_vetoes(opt.veto_file, opt.segment_name, ifo) for ifo in self.paths
-        }
-        ours = ours_to_show(opt.sngl_ranking or "newsnr_sgveto", shared)
-        if ours is None:
-            raise InputError(
-                f"--sngl-ranking: expected one of {', '.join(RANKINGS)}, found "
-                f"{opt.sngl_ranking}"
-            )
-        self.ours, self.stock = ours, stock_form(ours)
-        self.keywords = ranking_keywords(opt.statistic_keywords)
-        self._columns = ["template_id", *RANKINGS[ours].columns]
+    #: Each detector's merged file.
+    paths: dict[str, str]
+    bank_file: str
+    bank: Rows
+    ours: str
+    keywords: dict[str, float]
+    #: Each detector's times whose triggers are never read.
+    vetoes: dict[str, Spans]
 
-    def ranked(self, ifo: str) -> Iterator[Rows]:
-        """Yield a detector's unvetoed triggers, some at a time."""
+    @property
+    def stock(self) -> str:
+        """The ranking of PyCBC that ours starts from."""
+        return stock_form(self.ours)
+
+    def without(self, times: Mapping[str, Spans]) -> "StoredSearch":
+        """Return the search with these times of each detector vetoed too."""
+        return replace(self, vetoes={k: x | times[k] for k, x in self.vetoes.items()})
+
+    def other_run(self, trigger_files: Sequence[str]) -> "StoredSearch":
+        """Return an injection run of this search."""
+        paths, _ = _checked(trigger_files, self.bank, self.bank_file)
+        return replace(self, paths=paths)
+
+    def ranked(
+        self, ifo: str, choice: Choice | None = None, min_rank: float = 0
+    ) -> Iterator[Rows]:
+        """Yield the chosen triggers with that stock rank or more, some at a time."""
+        columns = ["template_id", *RANKINGS[self.ours].columns]
         with (
             open_detector(self.paths[ifo]) as (_, file),
-            progress(None, f"Ranking {ifo}", len(file), "triggers", delay=1) as bar,
+            progress(None, f"Reading {ifo}", len(file), "triggers", delay=1) as bar,
         ):
-            for rows in pieces(file, self._columns, self.vetoes[ifo]):
+            for rows in pieces(file, columns, self.vetoes[ifo], choice):
+                bar.update(rows["row"][-1] + 1 - bar.n)
+                # At our precision, so that a trigger which we leave alone has no drop.
+                rows["stock"] = stock_rank(rows, self.stock, self.keywords).astype("f4")
+                rows = take(rows, rows["stock"] >= min_rank)
                 if len(rows["row"]):
-                    ranked = rows | self._ranks(rows)
-                    yield {name: ranked[name] for name in _RANKED}
-                    bar.update(rows["row"][-1] + 1 - bar.n)
+                    rows["ours"] = RANKINGS[self.ours].function(rows, **self.keywords)
+                    yield {name: rows[name] for name in _RANKED}
             bar.update(len(file) - bar.n)
 
-    def loud(self, ifo: str) -> Rows:
-        """Return the triggers whose stock rank is at least the lowest asked for."""
-        found = self.ranked(ifo)
-        return joined((take(x, x["stock"] >= self.min_rank) for x in found), _RANKED)
+    def gathered(
+        self, ifo: str, choice: Choice | None = None, min_rank: float = 0
+    ) -> Rows:
+        """Return all that `ranked` yields."""
+        return joined(self.ranked(ifo, choice, min_rank), _RANKED)
 
-    def trigger(self, ifo: str, row: int) -> Rows:
-        """Return all that the table shows of one trigger."""
+    def loud(self, min_rank: float) -> dict[str, Rows]:
+        """Return each detector's triggers with that stock rank or more."""
+        return {ifo: self.gathered(ifo, min_rank=min_rank) for ifo in self.paths}
+
+    def trigger(self, ifo: str, row: int) -> dict[str, Any]:
+        """Return a trigger's columns, all of ours among them, and its template."""
+        names = ["end_time", "template_id", *RANKINGS[self.ours].columns]
         with open_detector(self.paths[ifo]) as (_, file):
-            shown = ["end_time", "osg_chisq", "osg_chisq_dof"]
-            shown += [EVIDENCE] if EVIDENCE in file else []
-            rows = file.read([*self._columns, *shown], slice(row, row + 1))
-        return rows | self._ranks(rows) | take(self.bank, rows["template_id"])
+            names += [name for name in (*COLUMNS, "template_duration") if name in file]
+            values = file.read(names, row)
+        return values | {k: self.bank[k][values["template_id"]] for k in PARAMETERS}
 
-    def _ranks(self, rows: Rows) -> Rows:
-        stock = stock_rank(rows, self.stock, self.keywords)
-        ours = RANKINGS[self.ours].function(rows, **self.keywords)
-        # At one precision, so that a trigger which we leave alone has no drop.
-        return {"stock": stock.astype(np.float32), "ours": ours}
-
-    def _require_merged(self, templates: int | None) -> None:
-        if templates is None:
-            raise InputError("is one job's file: run pycbc_coinc_mergetrigs first")
-        if templates != len(self.bank["mass1"]):
-            raise InputError(
-                f"was merged with a bank of {templates} templates, and "
-                f"{self.bank_file} has {len(self.bank['mass1'])}"
-            )
+    def settings(self, ifo: str) -> dict[str, Any]:
+        """Return the ``osg_chisq_*`` attributes of a detector's file."""
+        with open_detector(self.paths[ifo]) as (_, file):
+            return file.settings
 
 
-def joined(parts: Iterable[Rows], names: Iterable[str]) -> Rows:
-    """Return the rows of all the parts, of which there may be none."""
-    parts = list(parts) or [dict.fromkeys(names, np.zeros(0))]
-    return {name: np.concatenate([p[name] for p in parts]) for name in names}
+def open_search(
+    trigger_files: Sequence[str], bank_file: str, ranking: str, keywords: Sequence[str]
+) -> StoredSearch:
+    """Return the search. `ranking` is ours or its stock form, `keywords` as typed."""
+    bank = _read_bank(bank_file)
+    paths, columns = _checked(trigger_files, bank, bank_file)
+    ours = ours_to_show(ranking, columns)
+    if ours is None:
+        raise InputError(
+            f"--sngl-ranking: expected one of {', '.join(RANKINGS)}, found {ranking}"
+        )
+    vetoes = dict.fromkeys(paths, Spans())
+    return StoredSearch(
+        paths, bank_file, bank, ours, ranking_keywords(keywords), vetoes
+    )
+
+
+def _read_bank(path: str) -> Rows:
+    with open_result(path) as file:
+        bank = {name: file[name][:] for name in PARAMETERS}
+        if "template_hash" in file:
+            return bank | {"template_hash": file["template_hash"][:]}
+    from pycbc.waveform import TemplateBank
+
+    with failing_to(f"read --bank-file {path}"):
+        return bank | {"template_hash": TemplateBank(path).table["template_hash"]}
+
+
+def _checked(
+    trigger_files: Sequence[str], bank: Rows, bank_file: str
+) -> tuple[dict[str, str], set[str]]:
+    """Return each detector's file, and the columns of ours that they all have."""
+    paths: dict[str, str] = {}
+    columns = set(COLUMNS)
+    for path in trigger_files:
+        with open_detector(path) as (ifo, file):
+            if ifo in paths:
+                raise InputError(f"holds {ifo}, as {paths[ifo]} does")
+            if file.merged_templates is None:
+                raise InputError("is one job's file: run pycbc_coinc_mergetrigs first")
+            file.require_bank(bank["template_hash"], bank_file)
+            paths[ifo] = path
+            columns = {name for name in columns if name in file or not len(file)}
+    return paths, columns

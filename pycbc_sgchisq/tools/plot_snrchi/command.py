@@ -11,11 +11,13 @@ from pycbc_sgchisq.tools._command import base_parser, one_line_errors
 
 
 def parser() -> argparse.ArgumentParser:
+    """Return the command's parser."""
     parser = base_parser(__doc__)
     add = parser.add_argument
     add(
         "--trigger-files",
         nargs="+",
+        action="extend",
         required=True,
         metavar="FILE",
         help="Raw or merged trigger files of one detector.",
@@ -26,8 +28,8 @@ def parser() -> argparse.ArgumentParser:
         choices=RANKINGS,
         default="newsnr_sgveto_osg",
         metavar="NAME",
-        help="The ranking whose lines are drawn: %(choices)s. An _odds one adds a "
-        "panel of the glitch evidence, and osg_joint_snr plots the joint χ². "
+        help="The ranking that colours the points: %(choices)s. Each evidence that "
+        "it reads gets a panel, and osg_joint_snr plots the joint χ². "
         "Default: %(default)s.",
     )
     add(
@@ -36,11 +38,13 @@ def parser() -> argparse.ArgumentParser:
         type=float,
         default=[6.0, 8.0, 10.0],
         metavar="VALUE",
-        help="Its values on the lines. Default: 6 8 10.",
+        help="The ranks at which the colour changes. The paper's two rankings also get "
+        "lines there. Default: 6 8 10.",
     )
     add(
         "--statistic-keywords",
         nargs="*",
+        action="extend",
         default=[],
         metavar="KEY:VALUE",
         help="The search's own, for the constants of the ranking.",
@@ -56,6 +60,7 @@ def parser() -> argparse.ArgumentParser:
 
 
 def main(args: Sequence[str] | None = None) -> None:
+    """Run the command."""
     command = parser()
     opt = command.parse_args(args)
     if (opt.found_injection_file is None) != (opt.single_injection_file is None):
@@ -67,7 +72,8 @@ def main(args: Sequence[str] | None = None) -> None:
     if not all(0 < value < float("inf") for value in opt.ranking_contours):
         command.error("--ranking-contours must be finite and above 0")
     with one_line_errors():
-        check_output(opt.output_file, opt.trigger_files)
+        others = opt.veto_file, opt.found_injection_file, opt.single_injection_file
+        check_output(opt.output_file, [*opt.trigger_files, *others])
         keywords = ranking_keywords(opt.statistic_keywords)
 
         import pycbc
@@ -75,16 +81,13 @@ def main(args: Sequence[str] | None = None) -> None:
         from pycbc_sgchisq.tools.plot_snrchi import figure, points
 
         pycbc.init_logging(opt.verbose)
+        vetoes = opt.veto_file, opt.segment_name
         triggers = points.read_points(
-            opt.trigger_files, opt.sngl_ranking, opt.veto_file, opt.segment_name
+            opt.trigger_files, opt.sngl_ranking, keywords, *vetoes
         )
-        injections = None
-        if opt.found_injection_file:
-            injections = points.read_found_injections(
-                opt.found_injection_file,
-                opt.single_injection_file,
-                triggers.ifo,
-                opt.sngl_ranking,
-            )
-        lines = figure.Lines(opt.sngl_ranking, opt.ranking_contours, keywords)
-        figure.save(opt.output_file, triggers, injections, lines)
+        layers = [triggers]
+        if opt.found_injection_file is not None:
+            files = opt.found_injection_file, opt.single_injection_file
+            alike = triggers.ifo, opt.sngl_ranking, keywords, triggers.vetoes
+            layers.append(points.read_found_injections(*files, *alike))
+        figure.save(opt.output_file, layers, opt.ranking_contours)

@@ -1,117 +1,122 @@
-"""Draw triggers, found injections and lines of constant ranking."""
+"""Draw triggers and found injections, coloured by their rank.
 
-from dataclasses import dataclass
+A line of constant rank would mislead: a rank also depends on the dof, on PyCBC's own
+tests and on the noise's variance. Only the paper's rankings are functions of the axes.
+"""
+
+from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 
 from pycbc_sgchisq.io.figures import save_figure
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import COLUMNS
 from pycbc_sgchisq.plugin.rankings import RANKINGS
-from pycbc_sgchisq.tools.plot_snrchi.points import Points, chisq_column
+from pycbc_sgchisq.tools.plot_snrchi.points import Points
 
 _NAMES = {"osg_chisq": "optimal sine-Gaussian", "osg_joint_chisq": "joint"}
 _LOWEST_SHOWN = 0.01
 _STYLES: dict[str, dict[str, Any]] = {
-    "Triggers": {"s": 7, "c": "black", "alpha": 0.6},
-    "Found injections": {"s": 24, "c": "tab:orange", "marker": "^"},
+    "Triggers": {"marker": "o", "ms": 3, "mew": 0},
+    "Found injections": {"marker": "^", "ms": 6, "mew": 0.5, "mec": "black"},
 }
 
 
-@dataclass
-class Lines:
-    """Where a ranking, with these keywords, takes these values."""
-
-    ranking: str
-    values: list[float]
-    keywords: dict[str, float]
-
-
-def save(path: str, triggers: Points, injections: Points | None, lines: Lines) -> None:
+def save(path: str, layers: Sequence[Points], levels: Sequence[float]) -> None:
     """Write the plot, with a title and a caption for result pages."""
-    figure, caption = draw(triggers, injections, lines)
-    name = _NAMES[chisq_column(lines.ranking)]
-    save_figure(
-        figure, path, f"{triggers.ifo}: {name} chi-squared against SNR", caption
-    )
+    figure, caption = draw(layers, levels)
+    title = f"{layers[0].ifo}: {_NAMES[layers[0].chisq]} chi-squared against SNR"
+    save_figure(figure, path, title, caption)
 
 
-def draw(
-    triggers: Points, injections: Points | None, lines: Lines
-) -> tuple[Figure, str]:
-    """Return the figure and its caption. An ``_odds`` ranking gets a second panel."""
-    name = _NAMES[chisq_column(lines.ranking)]
-    odds = EVIDENCE in RANKINGS[lines.ranking].columns
-    figure = Figure(figsize=(7, 7.5 if odds else 5), dpi=150, layout="constrained")
-    panels = figure.subplots(1 + odds, sharex=True, squeeze=False)[:, 0]
-    top, bottom = panels[0], panels[-1]
-    top.set(xscale="log", yscale="log", title=triggers.ifo, ylabel=f"Reduced {name} χ²")
-    bottom.set(xlabel="SNR")
-    caption = f"Reduced {name} chi-squared{' and glitch evidence' * odds} against SNR."
-    layers = [triggers, *([injections] if injections else [])]
+def draw(layers: Sequence[Points], levels: Sequence[float]) -> tuple[Figure, str]:
+    """Return the figure of the triggers and any injections, and its caption.
+
+    The colour changes at the ranks `levels`. Each evidence gets a panel of its own.
+    """
+    triggers = layers[0]
+    name, count = _NAMES[triggers.chisq], len(triggers.panels)
+    figure = Figure(figsize=(7, 2.8 + 2.4 * count), dpi=150, layout="constrained")
+    panels = [*figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
+    top = panels[0]
+    top.set(xscale="log", yscale="log", ylabel=f"Reduced {name} χ²")
+    top.set_title(f"{triggers.ifo}, ranked by {triggers.ranking}")
+    panels[-1].set(xlabel="SNR")
+    caption = f"Reduced {name} chi-squared{' and evidence' * (count > 1)} against SNR."
+    lacking = [name for points in layers for name in points.lacking]
+    levels = [] if lacking else sorted(set(levels))
+    colours = ["0.6", *colormaps["plasma"](np.linspace(0.05, 0.75, len(levels)))]
+    bands = [*zip(pairwise([-np.inf, *levels, np.inf]), colours, strict=True)]
     for points, (label, style) in zip(layers, _STYLES.items(), strict=False):
-        count = points.dof_counts.total()
-        style = style | {"linewidths": 0, "rasterized": True}
-        shown = points.reduced.clip(_LOWEST_SHOWN)
-        top.scatter(*shown, label=f"{label} ({count:,})", **style)
-        if odds:
-            bottom.scatter(*points.evidence, **style)
-        caption += f" {label}: {count} shown, {points.untested} not tested."
+        style = style | {"ls": "", "rasterized": True}
+        for axes, (snr, values, ranks) in zip(
+            panels, points.panels.values(), strict=True
+        ):
+            values = values.clip(_LOWEST_SHOWN) if axes is top else values
+            for (low, high), colour in bands:
+                band = (low <= ranks) & (ranks < high)
+                axes.plot(snr[band], values[band], c=colour, **style)
+        top.plot([], [], c="0.6", label=f"{label} ({points.tested:,})", **style)
+        caption += f" {label}: {points.tested} shown, {points.untested} not tested."
+    for (low, high), colour in bands if levels else []:
+        top.plot([], [], "s", c=colour, label=_band_label(low, high))
+    _set_scales(panels, layers)
 
+    if not any(points.tested for points in layers):
+        note = "The χ² was computed for no trigger"
+        top.text(0.5, 0.5, note, ha="center", transform=top.transAxes)
+    elif lacking:
+        caption += f" No rank is shown, since the triggers have no {lacking[0]}."
+    elif levels:
+        caption += f" Colours: each trigger's {triggers.ranking}."
+        if not RANKINGS[triggers.ranking].form:  # One of the paper's.
+            _draw_lines(top, triggers, levels)
+            caption += " Lines: where that rank is constant."
+    figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
+    return figure, caption
+
+
+def _band_label(low: float, high: float) -> str:
+    if low == -np.inf:
+        return f"Rank under {high:g}"
+    return f"Rank {low:g} or more" if high == np.inf else f"Rank {low:g} to {high:g}"
+
+
+def _set_scales(panels: Sequence[Axes], layers: Sequence[Points]) -> None:
+    top, *others = panels
     snr, reduced = np.hstack([points.reduced for points in layers])
     top.set_xlim(snr.min(initial=6) / 1.1, snr.max(initial=15) * 1.2)
     lowest = max(reduced.min(initial=0.5), _LOWEST_SHOWN)
     top.set_ylim(lowest / 1.3, reduced.max(initial=10) * 1.5)
-    if odds:
-        _, evidence = np.hstack([points.evidence for points in layers])
-        bottom.set_yscale("symlog", linthresh=10, linscale=0.39)  # No kink.
-        bottom.set_ylim(evidence.min(initial=0) - 2, evidence.max(initial=100) * 1.5)
-        bottom.set_ylabel("Glitch evidence, ln B")
-        bottom.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
-    tested = [points for points in layers if points.dof_counts]
-    if not tested:
-        note = "The χ² was computed for no trigger"
-        top.text(0.5, 0.5, note, ha="center", transform=top.transAxes)
-    elif lines.values:
-        caption += _draw_lines(list(panels), tested[0].median_dof, lines)
     for axis in (top.xaxis, top.yaxis):
         low, high = axis.get_view_interval()
         steps = (1,) if high > 1e3 * low else (1, 2, 5)
         axis.set_major_locator(LogLocator(subs=steps))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())
+    for axes, name in zip(others, [*layers[0].panels][1:], strict=True):
+        _, values, _ = np.hstack([points.panels[name] for points in layers])
+        axes.set_yscale("symlog", linthresh=10, linscale=0.39)  # No kink.
+        axes.set_ylim(values.min(initial=0) - 2, values.max(initial=100) * 1.5)
+        axes.set_ylabel(COLUMNS[name].label)
+        axes.yaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
     for axes in panels:
         axes.grid(which="both", alpha=0.2)
-    figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
-    return figure, caption
 
 
-def _draw_lines(panels: list[Axes], dof: int, lines: Lines) -> str:
-    """Contour the search's own function, for a trigger that passes the other tests."""
-    column = chisq_column(lines.ranking)
-    passing = {"chisq": 2, "chisq_dof": 2, "sg_chisq": 1, "psd_var_val": 1}
-    passing_ours = {column: dof, f"{column}_dof": dof, EVIDENCE: NOT_COMPUTED / 2}
-    for axes, name, unit in zip(panels, (column, EVIDENCE), (dof, 1), strict=False):
-        scale = axes.yaxis.get_transform()
-        low, high = scale.transform(axes.get_ylim())
-        steps = np.linspace(low, high, 400)
-        snr, y = np.meshgrid(
-            np.geomspace(*axes.get_xlim(), 400), scale.inverted().transform(steps)
-        )
-        grid = {k: np.full(snr.size, x) for k, x in (passing | passing_ours).items()}
-        grid |= {"snr": snr.ravel(), name: y.ravel() * unit}
-        rank = RANKINGS[lines.ranking].function(grid, **lines.keywords)
-        levels = sorted(set(lines.values))
-        contours = axes.contour(
-            snr, y, rank.reshape(snr.shape), levels, colors="tab:blue", linewidths=1
-        )
-        for label in axes.clabel(contours, fmt="%g", fontsize="small"):
-            label.set_rotation(0)  # On its side, a 6 could be a 9.
-    panels[0].plot([], [], c="tab:blue", lw=1, label=f"{lines.ranking}, {dof} dof")
-    return (
-        f" Lines: constant {lines.ranking} at the median of {dof} degrees of freedom,"
-        " for a trigger that no other test marks down."
+def _draw_lines(axes: Axes, triggers: Points, levels: Sequence[float]) -> None:
+    """Contour a ranking that is a function of the SNR and the reduced χ² alone."""
+    snr, reduced = np.meshgrid(
+        np.geomspace(*axes.get_xlim(), 400), np.geomspace(*axes.get_ylim(), 400)
     )
+    grid = {"snr": snr.ravel(), triggers.chisq: reduced.ravel()}
+    grid[f"{triggers.chisq}_dof"] = np.ones(snr.size)
+    rank = RANKINGS[triggers.ranking].function(grid).reshape(snr.shape)
+    contours = axes.contour(snr, reduced, rank, levels, colors="black", linewidths=0.8)
+    for label in axes.clabel(contours, fmt="%g", fontsize="small"):
+        label.set_rotation(0)  # On its side, a 6 could be a 9.
