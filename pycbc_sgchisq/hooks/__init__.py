@@ -20,7 +20,7 @@ def register() -> None:
     ``pycbc.events`` must call it.
     """
     # Not at the top: this module runs before start.py can contain a failure.
-    from pycbc_sgchisq.hooks.after_import import after_import
+    from pycbc_sgchisq.hooks.seams import after_import
 
     for target, hook in AT_IMPORT.items():
         after_import(target, f"{__name__}.{hook}")

@@ -7,7 +7,7 @@ import sys
 from types import FrameType, ModuleType
 from typing import Any
 
-SEAMS = ("pycbc:add_common_pycbc_options(parser)",)
+SEAMS = ("pycbc:add_common_pycbc_options",)
 
 
 def attach(module: ModuleType) -> None:

@@ -13,8 +13,7 @@ from typing import Any
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.hooks import result_plots, trigger_readers
-from pycbc_sgchisq.hooks.after_import import detached
-from pycbc_sgchisq.hooks.seams import missing_seams
+from pycbc_sgchisq.hooks.seams import detached, missing_seams
 from pycbc_sgchisq.plugin.columns import COLUMNS, REDUCED
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 
@@ -104,7 +103,9 @@ class Program:
             )
 
     def _parse_args(self, args: Any = None, *more: Any, **kwargs: Any) -> Any:
-        self.our_words = our_words(" ".join(sys.argv[1:] if args is None else args))
+        self.parser.parse_args = self._stock_parse  # A hook starts only once.
+        args = sys.argv[1:] if args is None else list(args)
+        self.our_words = our_words(" ".join(map(str, args)))
         if self.our_words:  # First, or the parser would call them unknown.
             with self._refusals():
                 self.asked = True

@@ -1,4 +1,6 @@
-"""The one check of what the hooks need of PyCBC. A seam is written in one of two ways.
+"""Check what a hook needs of PyCBC, and attach it once that module is imported.
+
+A seam is written in one of two ways.
 
 ``pycbc.module:Class.member(first, second)``
     The member exists, and its parameters begin with these, if any are listed.
@@ -7,10 +9,17 @@
 """
 
 import inspect
+import re
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import reduce
 from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+
+_hooks: dict[str, str] = {}
+#: The reason of each hook that could not attach. It stops a program that asks for us.
+detached: dict[str, str] = {}
 
 
 def missing_seams(seams: Iterable[str], scripts: Mapping[str, str]) -> list[str]:
@@ -28,8 +37,6 @@ def missing_seams(seams: Iterable[str], scripts: Mapping[str, str]) -> list[str]
 
 
 def _holds(script: str, text: str) -> bool:
-    import re
-
     return bool(re.search(rf"(?<![\w-]){re.escape(text)}(?![\w-])", script))
 
 
@@ -45,3 +52,55 @@ def _has_member(module: str, needed: str) -> bool:
         return False
     first = listed.split(", ")
     return [name for name in parameters if name != "self"][: len(first)] == first
+
+
+def after_import(target: str, hook: str) -> None:
+    """Call ``attach(module)`` of the module `hook` once, when `target` is whole."""
+    if target in _hooks:
+        return
+    _hooks[target] = hook
+    module = sys.modules.get(target)
+    if module is None:
+        if _Finder not in sys.meta_path:
+            sys.meta_path.insert(0, _Finder)
+    elif module.__spec__ and getattr(module.__spec__, "_initializing", False):
+        module.__spec__.__class__ = _WatchedSpec  # It is importing us.
+    else:
+        _attach(target)
+
+
+def _attach(target: str) -> None:
+    try:
+        hook = import_module(_hooks[target])
+        if not (faults := missing_seams(hook.SEAMS, {})):
+            hook.attach(sys.modules[target])
+    except Exception as error:
+        # A fault of ours must not break a program that does not use us.
+        faults = [f"{_hooks[target]} failed with {error!r}"]
+    if faults:
+        detached[_hooks[target]] = faults[0]
+        import_module(f"{__package__}.listen").watch_every_parser()
+
+
+class _WatchedSpec(ModuleSpec):
+    """Sees Python clear its flag, the last step in the import of a new module."""
+
+    def __setattr__(self, attribute: str, value: object) -> None:
+        object.__setattr__(self, attribute, value)
+        if attribute == "_initializing" and not value:
+            object.__setattr__(self, "__class__", ModuleSpec)
+            if self.name in sys.modules:  # A failed import has been removed.
+                _attach(self.name)
+
+
+class _Finder:
+    """Leaves the finding to Python, and watches the modules that we patch."""
+
+    @staticmethod
+    def find_spec(
+        name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, path) if name in _hooks else None
+        if spec is not None:
+            spec.__class__ = _WatchedSpec
+        return spec

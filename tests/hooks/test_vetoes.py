@@ -48,7 +48,7 @@ class Twin(Toy):
 BREAKAGES = {
     "our package fails to import": """
 import sys
-sys.modules["pycbc_sgchisq.hooks.after_import"] = None
+sys.modules["pycbc_sgchisq.hooks.seams"] = None
 """,
     "PyCBC has changed": """
 from pycbc.vetoes.sgchisq import SingleDetSGChisq as host

@@ -7,15 +7,16 @@ import numpy as np
 import pytest
 from pycbc.io.hdf import ReadByTemplate
 
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import written_columns
+from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from support.doc_blocks import block, run_shell
 from support.jobs import FAKE_START
 from support.live import MPI_ENVIRONMENT, all_triggers, read_chunks
 from support.programs import as_arguments, run
 
-RANKING, TEMPLATES = "newsnr_sgveto_odds", 42
-COLUMNS = "osg_chisq", "osg_chisq_dof", EVIDENCE
+RANKING, TEMPLATES = our_form("newsnr_sgveto"), 42
+COLUMNS = written_columns(joint=False)
 FIT = {
     "sngl-ranking": RANKING,
     "duration-bin-edges": [0.001, 100],
@@ -71,8 +72,11 @@ def test_collated_columns_keep_their_rows_across_a_restart(chunks, restarted, tm
 
     written = all_triggers(read_chunks(chunks), "H1")
     assert written["osg_chisq_dof"].all()
+    with h5py.File(output) as file, h5py.File(read_chunks(chunks)[-1]["path"]) as last:
+        assert dict(file["H1"].attrs) == dict(last["H1"].attrs) != {}
     reader = ReadByTemplate(str(output))
-    for name, blank in zip(COLUMNS, (0, 0, NOT_COMPUTED), strict=True):
+    for name in COLUMNS:
+        blank = COLUMNS[name].blank
         column = np.where(
             np.isin(written["end_time"], plain_times), blank, written[name]
         )
@@ -82,6 +86,25 @@ def test_collated_columns_keep_their_rows_across_a_restart(chunks, restarted, tm
             found |= by_trigger(reader, reader[name])
         assert found.items() <= expected.items()
         assert len(found) > 0.9 * len(expected)  # The tool drops a file's lone trigger.
+
+
+def test_a_change_of_settings_is_noted_and_a_newer_format_refused(restarted, tmp_path):
+    def collate(**attributes):
+        with h5py.File(path, "r+") as file:
+            file["H1"].attrs.update(attributes)
+        return run_tool("collate_triggers", restarted[0], options, check=False)
+
+    path = next(
+        c["path"] for c in read_chunks(restarted[0]) if len(c["H1"].get("snr", ()))
+    )
+    options = {"bank-file": tmp_path / "bank.hdf", "output-file": tmp_path / "out.hdf"}
+    with h5py.File(options["bank-file"], "w") as file:
+        file["template_hash"] = np.arange(TEMPLATES)
+    noted = collate(osg_chisq_snr_threshold=3.0)
+    assert not noted.returncode
+    assert f"--osg-chisq-snr-threshold is 3.0 in {path}" in noted.stderr
+    (line,) = collate(osg_chisq_format_version=99).stderr.splitlines()
+    assert f"{path} holds our columns in format 99" in line
 
 
 def test_the_single_detector_fits_use_our_ranking(chunks, tmp_path):
@@ -103,4 +126,4 @@ def test_no_fit_mixes_two_rankings(restarted, tmp_path):
     result = run_tool("single_significance_fits", restarted[0], options, check=False)
     (line,) = result.stderr.splitlines()
     assert result.returncode
-    assert f"--sngl-ranking {RANKING} needs the column osg_chisq" in line
+    assert f"--sngl-ranking {RANKING} needs the column osg_" in line

@@ -9,7 +9,7 @@ from pycbc.events.coinc import LiveCoincTimeslideBackgroundEstimator
 from pycbc.events.single import LiveSingle
 
 from pycbc_sgchisq.plugin.column_maker import ALL_COLUMNS
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from support.jobs import FAKE_START
 from support.live import all_triggers, read_chunks, run_live
@@ -110,9 +110,8 @@ def test_a_fault_or_the_region_leaves_one_row_not_computed(search):
         faulty = columns["mass1"] == FAULTY_MASS
         blank = faulty | (columns["mass1"] + columns["mass2"] < 10)
         assert faulty.any()
-        assert np.array_equal(columns["osg_chisq_dof"] == 0, blank)
-        assert np.array_equal(columns[EVIDENCE] == NOT_COMPUTED, blank)
-        assert not columns["osg_joint_chisq"][blank].any()
+        for name, column in COLUMNS.items():
+            assert np.array_equal(columns[name] == column.blank, blank), name
     faults = sum((t["mass1"] == FAULTY_MASS).sum() for t in search.triggers.values())
     warnings = [line for line in search.log.splitlines() if "a planted fault" in line]
     assert len(warnings) == faults
@@ -134,7 +133,7 @@ def test_the_candidate_has_each_detectors_own_values(search):
         for name in ALL_COLUMNS:
             assert candidate[ifo][name] == chunk[ifo][name][row]
         assert candidate[ifo]["osg_chisq_dof"] > 0
-    blank = dict.fromkeys([*ALL_COLUMNS, "call"], 0) | {EVIDENCE: NOT_COMPUTED}
+    blank = {name: column.blank for name, column in COLUMNS.items()} | {"call": 0}
     assert {name: candidate["V1"][name] for name in blank} == blank
     assert candidate["V1"]["snr"] > 0
 

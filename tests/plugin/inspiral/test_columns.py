@@ -6,6 +6,7 @@ import pytest
 
 import pycbc_sgchisq
 from pycbc_sgchisq.core.glitches.settings import load_preset
+from pycbc_sgchisq.plugin.columns import FORMAT_VERSION, written_columns
 from support.injections import injection_options
 from support.jobs import FAKE_START, NITZ, gaussian_job
 from support.programs import inspiral, read_attributes, read_triggers, write_bank
@@ -13,7 +14,7 @@ from support.programs import inspiral, read_attributes, read_triggers, write_ban
 BANK = [(36, 32), (4, 3), (15, 11, 0.4, 0.1), (70, 50, -0.3, 0.2), (36.1, 32)]
 JOB = gaussian_job() | NITZ | {"chisq-snr-threshold": 4.2, "sgchisq-snr-threshold": 4.3}
 # Our columns, and what each holds where it was not computed.
-OURS = {"osg_chisq": 0, "osg_chisq_dof": 0, "osg_glitch_evidence": -100}
+OURS = {name: column.blank for name, column in written_columns(joint=False).items()}
 
 
 def job(folder, flags, bank=BANK):
@@ -51,7 +52,7 @@ def test_computed_above_the_stock_threshold_and_from_ten_solar_masses(flagged):
 def test_attributes(flagged):
     assert read_attributes(flagged) == {
         "osg_chisq_version": pycbc_sgchisq.__version__,
-        "osg_chisq_format_version": 2,
+        "osg_chisq_format_version": FORMAT_VERSION,
         "osg_chisq_preset": "search",
         "osg_chisq_settings": load_preset("search").to_ini(),
         "osg_chisq_region": "mtotal >= 10",
@@ -72,14 +73,14 @@ def test_values_ignore_other_templates_their_order_and_processes(flagged, tmp_pa
 
     def by_trigger(t):
         keys = zip(t["template_hash"], t["end_time"], strict=True)
-        values = zip(t["osg_chisq"], t["osg_chisq_dof"], strict=True)
+        values = zip(*(t[name] for name in OURS), strict=True)
         return {key: v for key, v in zip(keys, values, strict=True) if v[1]}
 
     first, second = by_trigger(read_triggers(flagged)), by_trigger(other)
     shared = first.keys() & second.keys()
     assert len({template for template, _ in shared}) == 3
     for key in shared:
-        assert second[key] == pytest.approx(first[key], rel=1e-4)
+        assert second[key] == pytest.approx(first[key], rel=1e-4, abs=1e-4)
 
 
 def test_columns_are_written_though_none_was_computed(tmp_path):

@@ -39,13 +39,9 @@ def attempt(options, output, **kwargs):
         "--output",
         output,
         check=False,
-        fresh="preexec_fn" in kwargs,
+        fresh=False,
         **kwargs,
     )
-
-
-def limit(which, value):
-    return lambda: resource.setrlimit(which, (value, value))
 
 
 @pytest.mark.parametrize(
@@ -62,8 +58,8 @@ def test_refused_in_one_line_before_strain_is_read(tmp_path, flags, named):
     options = (
         gaussian_job() | {"fake-strain": None, "frame-files": "absent.gwf"} | flags
     )
-    cap = limit(resource.RLIMIT_AS, MEMORY_CAP)
-    result = attempt(options, "triggers.hdf", cwd=tmp_path, preexec_fn=cap)
+    cap = {resource.RLIMIT_AS: MEMORY_CAP}
+    result = attempt(options, "triggers.hdf", cwd=tmp_path, limits=cap)
     assert result.returncode == 2
     assert named in result.stderr.splitlines()[-1]
     assert "Traceback" not in result.stderr
@@ -79,7 +75,7 @@ def test_a_kill_while_writing_leaves_no_trigger_file(job, tmp_path):
 
 def test_a_full_disk_is_named_and_leaves_nothing(job, tmp_path):
     output = tmp_path / "out" / "triggers.hdf"
-    result = attempt(job, output, preexec_fn=limit(resource.RLIMIT_FSIZE, 30000))
+    result = attempt(job, output, limits={resource.RLIMIT_FSIZE: 30000})
     assert result.returncode == 1
     assert f"File too large: '{output}'" in result.stderr
     assert not list(output.parent.iterdir())

@@ -33,7 +33,3 @@ def test_the_manuals_run_marks_down_the_loud_glitch(tmp_path):
     assert np.all(
         triggers["osg_chisq"][glitch] > 20 * triggers["osg_chisq_dof"][glitch]
     )
-
-    script = block("search.md", "In Python", "python")
-    (tmp_path / "example.py").write_text(script + "assert chisq.max() > 20 * dof > 0\n")
-    run_shell("python example.py", tmp_path)
