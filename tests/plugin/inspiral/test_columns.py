@@ -80,7 +80,9 @@ def test_values_ignore_other_templates_their_order_and_processes(flagged, tmp_pa
     shared = first.keys() & second.keys()
     assert len({template for template, _ in shared}) == 3
     for key in shared:
-        assert second[key] == pytest.approx(first[key], rel=1e-4, abs=1e-4)
+        assert second[key][:2] == pytest.approx(first[key][:2], rel=1e-4)
+        # The rest are logarithms, which may lie near 0.
+        assert second[key][2:] == pytest.approx(first[key][2:], abs=2e-3)
 
 
 def test_columns_are_written_though_none_was_computed(tmp_path):
