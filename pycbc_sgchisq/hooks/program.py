@@ -104,8 +104,8 @@ class Program:
 
     def _parse_args(self, args: Any = None, *more: Any, **kwargs: Any) -> Any:
         self.parser.parse_args = self._stock_parse  # A hook starts only once.
-        args = sys.argv[1:] if args is None else list(args)
-        self.our_words = our_words(" ".join(map(str, args)))
+        words = sys.argv[1:] if args is None else args
+        self.our_words = our_words(" ".join(map(str, words)))
         if self.our_words:  # First, or the parser would call them unknown.
             with self._refusals():
                 self.asked = True

@@ -1,5 +1,6 @@
 """Give the plotting tools our rankings, our columns and the reduced χ² by name."""
 
+from collections.abc import Iterable
 from functools import partial, wraps
 from types import ModuleType
 from typing import Any
@@ -9,7 +10,6 @@ from pycbc_sgchisq.plugin.columns import (
     FORMAT_VERSION,
     REDUCED,
     missing_column,
-    read_columns,
     reduced_chisq,
 )
 from pycbc_sgchisq.plugin.rankings import RANKINGS
@@ -30,7 +30,18 @@ def attach(module: ModuleType) -> None:
 
 
 def _column(reader: Any, name: str) -> Any:
-    return read_columns(reader, name)[1].astype(COLUMNS[name].dtype)
+    _require_columns(reader.trigs, [name])
+    return reader.get_column(name)
+
+
+def _require_columns(detector: Any, names: Iterable[str]) -> None:
+    # Not at the top: every PyCBC program loads this module.
+    from pycbc_sgchisq.io.columns import refuse_newer_format
+
+    refuse_newer_format(detector, FORMAT_VERSION)
+    for name in names:
+        if name in COLUMNS and name not in detector:
+            raise missing_column(name)
 
 
 def _explain_unrankable_files(file_class: type[Any]) -> None:
@@ -40,14 +51,7 @@ def _explain_unrankable_files(file_class: type[Any]) -> None:
     @wraps(stock_select)
     def select(self: Any, *args: Any, **kwargs: Any) -> Any:
         for name in RANKINGS.keys() & (kwargs.get("derived") or {}):
-            # Not at the top: every PyCBC program loads this module.
-            from pycbc_sgchisq.io.columns import refuse_newer_format
-
-            detector = self[kwargs.get("group") or "/"]
-            refuse_newer_format(detector, FORMAT_VERSION)
-            for column in RANKINGS[name].columns:
-                if column in COLUMNS and column not in detector:
-                    raise missing_column(column)
+            _require_columns(self[kwargs.get("group") or "/"], RANKINGS[name].columns)
         return stock_select(self, *args, **kwargs)
 
     _stock_selects[file_class] = stock_select
