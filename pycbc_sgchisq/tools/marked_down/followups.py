@@ -7,7 +7,6 @@ import os
 import shlex
 import sys
 import tempfile
-from itertools import groupby
 from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
@@ -16,16 +15,15 @@ from matplotlib.image import imread, imsave
 
 from pycbc_sgchisq.tools._progress import progress
 from pycbc_sgchisq.tools.followup.command import main as follow_up
-from pycbc_sgchisq.tools.marked_down.report import Table
+from pycbc_sgchisq.tools.marked_down.report import Table, by_event
 
 
 def most_fallen_triggers(table: Table, number: int) -> Table:
     """Return the row of the trigger that fell most, for each of the first events."""
-    events = groupby(table, lambda row: row["event"])
     return [
         max(rows, key=lambda row: float(row["stock_rank"]) - float(row["osg_rank"]))
-        for _, rows in events
-    ][:number]
+        for rows in by_event(table)[:number]
+    ]
 
 
 def add_figures(rows: Table, processes: int) -> None:

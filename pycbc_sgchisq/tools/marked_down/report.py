@@ -3,6 +3,7 @@
 import csv
 import shlex
 from collections.abc import Mapping
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
@@ -72,6 +73,11 @@ def event_rows(search: StoredSearch, event: Rows, place: int, jobs: Jobs) -> Tab
     return rows
 
 
+def by_event(rows: Table) -> list[Table]:
+    """Return the rows of each event."""
+    return [list(group) for _, group in groupby(rows, lambda row: row["event"])]
+
+
 def summary(
     search: StoredSearch, events: Rows, kind: str, min_rank: float, listed: Table
 ) -> str:
@@ -80,7 +86,7 @@ def summary(
     return (
         f"Of {len(events['stock'])} {kind} with {search.stock} of {min_rank:g} "
         f"or more in a detector, {search.ours} marks {fallen} down. "
-        f"Listed: the {len({row['event'] for row in listed})} that fell most."
+        f"Listed: the {len(by_event(listed))} that fell most."
     )
 
 
@@ -95,6 +101,7 @@ def write(
         trim_blocks=True,
         undefined=jinja2.StrictUndefined,
     )
+    pages.filters |= {"by_event": by_event, "filled_in": _filled_in}
     html = pages.get_template(template).render(tables=tables, **texts)
     with atomic_output(csv_file) as scratch:
         with scratch.open("w", newline="", encoding="utf-8") as file:
@@ -142,6 +149,10 @@ def _followup(
         words += ["--statistic-keywords", *keywords]
     words += ["--output-file", f"followup-{ifo}-{trigger['end_time']:.3f}.png"]
     return f"pycbc_sgchisq_followup {options} {shlex.join(words)}"
+
+
+def _filled_in(labels: dict[str, str], rows: Table) -> dict[str, str]:
+    return {name: x for name, x in labels.items() if any(row[name] for row in rows)}
 
 
 def _cell(value: object, form: str) -> str:

@@ -146,13 +146,12 @@ class _Review:
         self._list_loudest("time_slides", search, statmap.CLOSED_GROUP)
         before, after = (np.concatenate([*x.values()]) for x in ranks.values())
         answer = (
-            f"Stock ranks {len(before):,} background events at {opt.min_rank:g} or "
-            f"more, and we rank {len(after):,} there."
+            f"Background events of rank {opt.min_rank:g} or more: {len(before):,} "
+            f"before our test, and {len(after):,} after it."
         )
-        if len(after):
-            answer += (
-                f" The loudest ranks are {before.max():.1f} and {after.max():.1f}."
-            )
+        if len(before):
+            left = f"{after.max():.1f}" if len(after) else f"under {opt.min_rank:g}"
+            answer += f" The highest rank was {before.max():.1f}, and is now {left}."
         plot = plots.background(ranks["stock"], ranks["ours"], opt.min_rank)
         return {"answer": answer, "plot": plot, "summary": summary}
 
