@@ -11,8 +11,8 @@ from pycbc.waveform import get_fd_waveform
 
 from pycbc_sgchisq import osg_chisq
 from pycbc_sgchisq.core.glitches import paper_grid
-from pycbc_sgchisq.tools.study.config import read_study
-from pycbc_sgchisq.tools.study.section import StudyFile
+from pycbc_sgchisq.study.config import read_study
+from pycbc_sgchisq.study.section import StudyFile
 
 CONFIG = Path(__file__).parents[1] / "config" / "study-paper.ini"
 # Table IV: the range of total mass, and the mean dimension.
@@ -53,11 +53,12 @@ def dimensions():
     print("\n| Category | Paper | Uniform in m1, m2 | The study's signals |")
     study = read_study(StudyFile(CONFIG))
     square = np.random.default_rng(0).uniform(7, 100, (10**5, 2))
-    for category, (low, high, in_paper) in zip(
-        study.populations, CATEGORIES, strict=False
-    ):
+    for category, (low, high, in_paper) in zip(study.signals, CATEGORIES, strict=False):
         uniform = square[(square.sum(axis=1) > low) & (square.sum(axis=1) < high)]
-        drawn = [event.source for event in category.events("full", study.seed)]
+        drawn = [
+            event.source
+            for event in category.events("full", study.noises, study.seeds[0])
+        ]
         means = map(mean_dimension, (uniform, [(m.mass1, m.mass2) for m in drawn]))
         print(f"| {category.name} | {in_paper} | {' | '.join(means)} |")
 

@@ -8,8 +8,8 @@ import sys
 import h5py
 from matplotlib.figure import Figure
 
-from pycbc_sgchisq.tools.study.measure.analysis import FALSE_ALARM, column
-from pycbc_sgchisq.tools.study.report.plots import BLUE, ORANGE
+from pycbc_sgchisq.study.measure.shares import FALSE_ALARM, column
+from pycbc_sgchisq.study.report.plots import BLUE, ORANGE
 
 PAPER_COLOURS = {"newsnr": "k", "osg_snr": ORANGE, "newsnr_ninth": BLUE}
 CLASSES = ("high-q-low-f", "high-q-high-f", "low-q-low-f", "low-q-high-f")

@@ -1,5 +1,6 @@
 import logging
 import os
+import sys
 
 # Tests run side by side, and each stock program would start a thread per core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -12,6 +13,16 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, max_examples=15, database=None
 )
 settings.load_profile("seeded")
+
+
+def pytest_collect_file(file_path):
+    """tests/releases is never edited, and knows two modules by their old paths."""
+    if file_path.name == "test_releases.py":
+        from pycbc_sgchisq.study.report import search_page, search_result
+
+        old = "pycbc_sgchisq.tools.study.coincident"
+        sys.modules[f"{old}.report.page"] = search_page
+        sys.modules[f"{old}.result"] = search_result
 
 
 @pytest.fixture(autouse=True)

@@ -12,23 +12,23 @@ from matplotlib.figure import Figure
 from pycbc_sgchisq import __version__
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import atomic_output
-from pycbc_sgchisq.tools._progress import progress
-from pycbc_sgchisq.tools.study.measure.outcomes import Outcome, job_outcome
-from pycbc_sgchisq.tools.study.measure.rankings import RankingChoice
-from pycbc_sgchisq.tools.study.report import plots
-from pycbc_sgchisq.tools.study.run import inspiral
-from pycbc_sgchisq.tools.study.run.jobs import SIMULATED_START
-from pycbc_sgchisq.tools.study.section import Section
-from pycbc_sgchisq.tools.study.simulate.noise import model_noise
-from pycbc_sgchisq.tools.study.simulate.populations import generator
-from pycbc_sgchisq.tools.study.simulate.sources import (
+from pycbc_sgchisq.study.measure.outcomes import Outcome, job_outcome
+from pycbc_sgchisq.study.measure.rankings import RankingChoice
+from pycbc_sgchisq.study.report import plots
+from pycbc_sgchisq.study.run import inspiral
+from pycbc_sgchisq.study.run.jobs import SIMULATED_START
+from pycbc_sgchisq.study.section import Section
+from pycbc_sgchisq.study.simulate.draws import generator
+from pycbc_sgchisq.study.simulate.noise import model_noise
+from pycbc_sgchisq.study.simulate.sources import (
     Blip,
     Event,
     Merger,
     Model,
     SineGaussian,
 )
-from pycbc_sgchisq.tools.study.simulate.strain import Stretch, simulate
+from pycbc_sgchisq.study.simulate.strain import Stretch, simulate
+from pycbc_sgchisq.tools._progress import progress
 
 DURATION = 176
 MERGERS = ((36, 29, 20), (50, 40, 8), (25, 20, 12), (85, 66, 8), (60, 30, 30))

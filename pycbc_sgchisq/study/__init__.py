@@ -1,0 +1,1 @@
+"""Studies of rankings: simulate, run pycbc_inspiral, measure, report."""

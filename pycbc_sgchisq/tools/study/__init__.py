@@ -1,1 +1,0 @@
-"""pycbc_sgchisq_study: simulate, run, measure, report."""

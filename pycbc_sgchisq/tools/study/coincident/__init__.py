@@ -1,1 +1,0 @@
-"""The two-detector study: the volume of a search at a fixed false-alarm rate."""

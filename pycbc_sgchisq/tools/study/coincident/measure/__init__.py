@@ -1,1 +1,0 @@
-"""From triggers to fits, time slides and volumes."""

@@ -1,1 +1,0 @@
-"""The result file and the page of a two-detector study."""
