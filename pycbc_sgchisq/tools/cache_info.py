@@ -68,14 +68,14 @@ def main(args: list[str] | None = None) -> None:
 def _coverage(header: Any, opt: argparse.Namespace) -> tuple[Any, np.ndarray]:
     """Return the region's templates, as the builder opens them, and their anchors."""
     from pycbc_sgchisq.bases import region
-    from pycbc_sgchisq.bases.cache import anchors
     from pycbc_sgchisq.bases.cache.lookup import serving_anchors
+    from pycbc_sgchisq.bases.traits import approximants
     from pycbc_sgchisq.io.banks import open_bank
     from pycbc_sgchisq.tools.cache.summary import BANK_OPTIONS
 
     made = header.provenance
     job = argparse.Namespace(**{name: made.get(name) for name in BANK_OPTIONS})
-    own = np.unique(anchors.approximants(header.index)).tolist()
+    own = np.unique(approximants(header.index)).tolist()
     job.approximant = (
         opt.approximant or job.approximant or (own if len(own) == 1 else None)
     )

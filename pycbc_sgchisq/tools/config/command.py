@@ -12,10 +12,15 @@ from pathlib import Path
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import atomic_output, check_output
 from pycbc_sgchisq.io.shipped import own_or_shipped
-from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX, ranking_keywords
 from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
 from pycbc_sgchisq.tools._command import base_parser, check_limits, one_line_errors
-from pycbc_sgchisq.tools.config import completeness, limits, ranking, tuned_values
+from pycbc_sgchisq.tools.config import (
+    completeness,
+    keywords,
+    limits,
+    ranking,
+    tuned_values,
+)
 from pycbc_sgchisq.tools.config.changes import describe_changes, undo_side_effects
 from pycbc_sgchisq.tools.config.pycbc_parser import require_valid
 from pycbc_sgchisq.tools.config.workflow_ini import WorkflowIni
@@ -147,6 +152,7 @@ def _edit(ini: WorkflowIni, opt: argparse.Namespace) -> dict[Path, str]:
     if not opt.columns_only:
         limits.choose_fit_threshold(ini, opt.fit_threshold)
     undo_side_effects(before, ini)
+    keywords.check_keywords(ini)
     local = inspiral.local_files(ini)
     job_checks.check_jobs(ini, local)
     files = inspiral.stage_files(ini, local, opt.output_file.parent)
@@ -157,14 +163,9 @@ def _edit(ini: WorkflowIni, opt: argparse.Namespace) -> dict[Path, str]:
 
 
 def _rank(ini: WorkflowIni, opt: argparse.Namespace) -> None:
-    keywords = [
-        KEYWORD_PREFIX + word if word.startswith("osg_") else word
-        for word in opt.statistic_keywords
-    ]
-    ranking_keywords(keywords)
     before = copy.deepcopy(ini)
     ranking.swap_rankings(ini, opt.ranking)
-    ranking.add_keywords(ini, keywords)
+    keywords.add_keywords(ini, opt.statistic_keywords)
     undo_side_effects(before, ini)
     if ranking.search_ranking(ini) != ranking.search_ranking(before):
         tuned_values.note_tuned_values(ini)

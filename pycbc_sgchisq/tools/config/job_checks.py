@@ -40,6 +40,7 @@ def check_jobs(ini: WorkflowIni, files: Mapping[Place, Path]) -> None:
     """Check each kind of job. `files` has the caches and family files that are here."""
     foreign: dict[Place, None] = {}
     regions: dict[str | None, argparse.Namespace] = {}
+    notes: dict[str, None] = {}
     checked: list[dict[str, list[str] | None]] = []
     for tags in _kinds_of_job(ini):
         places = _places_of_job(ini, tags)
@@ -56,11 +57,14 @@ def check_jobs(ini: WorkflowIni, files: Mapping[Place, Path]) -> None:
         except InputError as error:
             raise InputError(f"{jobs} would refuse their options: {error}") from None
         regions[basis_flags.given(opt, "region")] = opt
+        notes |= dict.fromkeys(job_flags.notes(opt))
         foreign |= {place: None for place in places if f"--{place.key}" in unknown}
     for expression, opt in regions.items():
         if expression is not None:
             with basis_flags.blaming("region"):
                 _check_region(ini, opt, expression)
+    for note in notes:
+        logger.warning("in the inspiral jobs, %s", note)
     for place in foreign:
         if re.match("osg|.*osg.chisq", place.key, re.IGNORECASE):
             raise InputError(f"{place}: pycbc_inspiral has no such option")
@@ -120,7 +124,7 @@ def _check_job(
         basis_flags.check_against_cache(opt, read_header(opt.osg_chisq_cache))
     # With these two, the check would open a bank that the workflow has yet to split.
     bankless = vars(opt) | {"osg_chisq_cache": None, "osg_chisq_region": None}
-    job_flags.verify(argparse.Namespace(**bankless))
+    job_flags.refuse_faults(argparse.Namespace(**bankless))
     return opt, unknown
 
 

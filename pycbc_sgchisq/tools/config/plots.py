@@ -9,8 +9,8 @@ from pycbc_sgchisq.hooks.result_plots import PROGRAM
 from pycbc_sgchisq.plugin.columns import REDUCED
 from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.tools.config.keywords import keywords_for_ranking
 from pycbc_sgchisq.tools.config.ranking import (
-    keywords_for_ranking,
     names_at,
     search_ranking,
 )

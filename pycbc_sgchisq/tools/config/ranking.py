@@ -1,4 +1,4 @@
-"""Swap a workflow's rankings for ours, and give them their keywords."""
+"""Swap a workflow's rankings for ours."""
 
 import logging
 from collections.abc import Sequence
@@ -6,12 +6,10 @@ from functools import partial
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.ranking_names import (
-    KEYWORD_PREFIX,
     our_form,
-    ranking_keywords,
 )
 from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
-from pycbc_sgchisq.tools.config.editing import programs_of, provide, rewrite, words_of
+from pycbc_sgchisq.tools.config.editing import programs_of, rewrite, words_of
 from pycbc_sgchisq.tools.config.workflow_ini import Place, WorkflowIni
 
 logger = logging.getLogger(__name__)
@@ -21,15 +19,15 @@ RANKING_KEYS = ("sngl-ranking", "x-var", "y-var", "z-var", "plot-type")
 DELETING_KEYS = ("keep-loudest-stat", "trigger-cuts")
 # Result pages, which may rank by plain SNR whatever the search does.
 _PAGES = {"singles_minifollowup", "page_snglinfo", "page_coincinfo"}
-_TAKE_KEYWORDS = (
+#: The programs of the offline search that require ``sngl-ranking``.
+RANKING_PROGRAMS = (
     "coinc",
     "sngls",
     "fit_by_template",
+    "bin_trigger_rates_dq",
     "plot_binnedhist",
     *sorted(_PAGES),
 )
-#: The programs of the offline search that require ``sngl-ranking``.
-RANKING_PROGRAMS = (*_TAKE_KEYWORDS, "bin_trigger_rates_dq")
 
 
 def search_ranking(ini: WorkflowIni) -> str | None:
@@ -110,48 +108,6 @@ def names_at(ini: WorkflowIni, place: Place) -> set[str]:
     """Return the rankings and other quantities that a key names, in cuts too."""
     words = ini.value(place, strict=False).split()
     return {word.strip("'\"").partition(":")[0] for word in words}
-
-
-def add_keywords(ini: WorkflowIni, keywords: Sequence[str]) -> None:
-    """Give the keywords to each program that ranks, beside those that it has."""
-    key = "statistic-keywords"
-    for keyword in keywords:
-        name = keyword.partition(":")[0] + ":"
-        for program in _TAKE_KEYWORDS:
-            if ini.places(program, "sngl-ranking"):
-                provide(ini, program, key, keyword)
-        places = [
-            p for p in _with_keys(ini, [key]) if programs_of(ini, p) & {*_TAKE_KEYWORDS}
-        ]
-        rewrite(ini, places, partial(_with_value, name, keyword))
-        # Those that refer to others go last, since they may get it that way.
-        for place in sorted(places, key=lambda p: bool(ini.origins(ini[p], p))):
-            if keyword not in words_of(ini, place):
-                ini[place] = f"{ini[place]} {keyword}".lstrip(" ")
-    for place in _with_keys(ini, [key]):
-        try:
-            ranking_keywords(words_of(ini, place))
-        except InputError as error:
-            raise InputError(f"[{place.header}]: {error}") from None
-    searched, fitted = (
-        {word for p in ini.places(name, key) for word in keywords_for_ranking(ini, p)}
-        for name in ("coinc", "fit_by_template")
-    )
-    if searched != fitted and ini.places("fit_by_template", "sngl-ranking"):
-        logger.warning(
-            "[coinc] and [fit_by_template] differ in %s, so the fits are of another "
-            "ranking; --statistic-keywords sets both",
-            " ".join(sorted(searched ^ fitted)),
-        )
-
-
-def keywords_for_ranking(ini: WorkflowIni, place: Place) -> list[str]:
-    """Return those of the keywords at this place that reach the ranking."""
-    return [word for word in words_of(ini, place) if word.startswith(KEYWORD_PREFIX)]
-
-
-def _with_value(name: str, keyword: str, word: str) -> str:
-    return keyword if word.startswith(name) else word
 
 
 def _with_keys(ini: WorkflowIni, keys: Sequence[str]) -> list[Place]:

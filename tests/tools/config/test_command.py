@@ -79,7 +79,16 @@ def test_keywords_join_those_that_are_there():
         assert after[section, "statistic-keywords"].split() == [*theirs, ours]
     for section in ("fit_by_template", "page_coincinfo", "plot_osg_snrchi"):
         assert after[section, "statistic-keywords"] == ours
-    assert ("bin_trigger_rates_dq", "statistic-keywords") not in after
+    assert after["bin_trigger_rates_dq", "statistic-keywords"] == ours
+
+
+def test_a_page_that_ranks_by_snr_gets_no_keyword():
+    pages = "[page_snglinfo-a]\nsngl-ranking = snr\n"
+    pages += "[page_snglinfo-b]\nsngl-ranking = newsnr"
+    words = "--ranking odds --statistic-keywords osg_glitch_rate:0.5"
+    after = configure(words, text=SMALL + pages)
+    given = {section for section, key in after if key == "statistic-keywords"}
+    assert given == {"coinc", "page_snglinfo-b"}
 
 
 def test_a_keyword_that_the_fits_lack_is_noted(caplog):

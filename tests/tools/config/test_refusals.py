@@ -30,10 +30,11 @@ def test_a_region_is_tried_on_the_bank(folder, caplog):
     [
         (in_jobs("snr-treshold = 4"), "snr-treshold: the pycbc_inspiral installed"),
         (f"{SMALL}ranking-statistic = phasetd_exp_fit_fgbg_norm", "here rejects"),
+        (in_jobs("allow-zero-padding ="), "--taper-data"),
     ],
-    ids=["inspiral", "statistic"],
+    ids=["inspiral", "statistic", "edge"],
 )
-def test_what_only_another_pycbc_may_take_is_noted(text, note, caplog):
+def test_what_may_or_may_not_be_a_fault_is_noted(text, note, caplog):
     configure(text=text)
     assert note in caplog.text
 
@@ -59,6 +60,12 @@ def test_what_only_another_pycbc_may_take_is_noted(text, note, caplog):
         ("--cache H1:a/cache.hdf L1:b/cache.hdf", SMALL, "by their base names"),
         ("--cache a/cache.hdf --preset paper", SMALL, "cache"),
         ("--cache mine.ini", SMALL, "mine.ini"),
+        ("--statistic-keywords sngl_ranking_glitch_rate:1", SMALL, "would be ignored"),
+        (
+            "--columns-only",
+            f"{SMALL}statistic-keywords = sngl_ranking_osg_scale:1",
+            "no effect on a stock ranking",
+        ),
         ("--fit-threshold 5", SMALL, "no template fits"),
         ("--fit-threshold 3", FITTED, "snr-threshold removes triggers below 4"),
         ("--ranking osg_joint_snr", SMALL, "needs --chisq-bins"),
