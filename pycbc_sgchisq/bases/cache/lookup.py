@@ -43,8 +43,9 @@ class CachedBases:
         self, template_hash: int, template: Template, noise: NoiseWeights
     ) -> Basis | None:
         """Return a template's basis, or None if no anchor serves it."""
-        anchor = self._anchors[template_hash]
-        return anchor and transport(anchor, template, self._cache.settings)
+        if (anchor := self._anchors[template_hash]) is None:
+            return None
+        return transport(anchor, template, self._cache.settings)
 
     def warn_of_uncovered(self) -> None:
         """Say which templates the cache serves badly or not at all."""

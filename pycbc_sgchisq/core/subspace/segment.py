@@ -4,15 +4,16 @@ import numpy as np
 from scipy import fft
 
 from pycbc_sgchisq.core.fast.fourier_sums import ramps, sums_at
+from pycbc_sgchisq.core.fast.interpolation import BEFORE, TAPS, interpolated
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 
 
 class Segment:
     """Overwhitened data, cut to the band of the short vectors.
 
-    Triggers fall between the vectors' samples, so there is one series for each
-    such offset. Together they are the segment at its own rate; each is made when
-    a trigger first needs it.
+    Triggers fall between the vectors' samples. Two series are kept, each made when
+    first needed: one on those samples and one halfway between them. Any other
+    offset is interpolated from the two, to about single precision.
 
     Parameters
     ----------
@@ -61,6 +62,11 @@ class Segment:
 
     def stretch(self, first: int, length: int, offset: int = 0) -> np.ndarray:
         """Return samples of the series at one offset, circularly. Do not change it."""
+        halfway = self.noise.samples // 2
+        if offset not in (0, halfway):
+            wider = first - BEFORE, length + TAPS - 1
+            pair = self.stretch(*wider), self.stretch(*wider, halfway)
+            return interpolated(*pair, offset / self.noise.samples)
         series = self._shifted(offset)
         if 0 <= first <= len(series) - length:
             return series[first : first + length]
@@ -69,8 +75,6 @@ class Segment:
     def _shifted(self, offset: int) -> np.ndarray:
         if offset not in self._series:
             noise = self.noise
-            if len(self._series) * noise.size >= noise.samples:
-                self._series.popitem()  # Only at sample rates with very many offsets.
             spectrum = self.spectrum(noise.size)
             if offset:
                 step = offset / noise.samples / noise.size
