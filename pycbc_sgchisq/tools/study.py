@@ -30,7 +30,7 @@ def parser() -> argparse.ArgumentParser:
         action="extend",
         default=[],
         metavar="SECTION:KEY:VALUE",
-        help="Set keys of the ini file, such as study:data-dir:DIR.",
+        help="Set keys of the ini file, such as 'study:seed:1 2 3'.",
     )
     parser.add_argument(
         "--output-dir",
@@ -44,7 +44,7 @@ def parser() -> argparse.ArgumentParser:
         type=int,
         default=1,
         metavar="N",
-        help="How many pycbc_inspiral jobs run at a time. Default: 1.",
+        help="How many processes filter the strain, and then measure. Default: 1.",
     )
     parser.add_argument(
         "--keep-strain",

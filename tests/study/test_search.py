@@ -1,9 +1,13 @@
-"""A small two-detector study, through the installed command."""
+"""A small two-detector study, through the command and the installed stock programs."""
 
 import html
+import io
 import re
 import shutil
+import subprocess
+from contextlib import redirect_stdout
 from pathlib import Path
+from types import SimpleNamespace
 
 import h5py
 import numpy as np
@@ -19,21 +23,40 @@ from pycbc_sgchisq.study.report.search_result import (
     SINGLE_RATES,
     read_search_result,
 )
+from pycbc_sgchisq.study.run import inspiral, runner
 from pycbc_sgchisq.study.run.plan import plan_study
 from pycbc_sgchisq.study.section import StudyFile
 from pycbc_sgchisq.study.simulate.noise import model_noise
 from pycbc_sgchisq.study.simulate.sources import Blip, Event
 from pycbc_sgchisq.study.simulate.strain import Stretch, simulate
-from support.programs import CHECKOUT, read_triggers, run
+from pycbc_sgchisq.tools.study import main
+from support.fork_server import run_in_fork
+from support.programs import CHECKOUT, read_triggers
 
 SMALL = Path(__file__).with_name("small.ini")
 CASE = "newsnr", "glitches", 5.0
 
 
+def finished_in_a_fork(command, stdout, **_):
+    """Stand in for Popen and run. test_command.py starts really new processes."""
+    done = run_in_fork(list(map(str, command)))
+    done.stdout += done.stderr
+    if stdout is not subprocess.PIPE:
+        stdout.write(done.stdout)
+    done.wait = lambda: done.returncode
+    return done
+
+
 def study(folder, *more):
-    return run(
-        "pycbc_sgchisq_study", "--config-file", SMALL, "--output-dir", folder, *more
-    )
+    """Return what the command prints. Its programs skip their seconds of imports."""
+    warm = SimpleNamespace(**vars(subprocess))
+    warm.Popen = warm.run = finished_in_a_fork
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(io.StringIO()) as said:
+        patch.setattr(runner, "subprocess", warm)
+        patch.setattr(inspiral, "subprocess", warm)
+        patch.setattr("signal.signal", lambda *_: None)
+        main(list(map(str, ["--config-file", SMALL, "--output-dir", folder, *more])))
+    return said.getvalue()
 
 
 @pytest.fixture(scope="module")
@@ -123,10 +146,7 @@ def test_recorded_strain_is_a_population_of_its_own(folder, result, tmp_path):
         strain = simulate(stretch, np.random.default_rng(seed))
         TimeSeries(strain, 1 / 1024, 10**9).save(str(tmp_path / f"{ifo}.hdf"))
         overrides.append(f"noise-{ifo}:recordings:{tmp_path / ifo}.hdf")
-    assert (
-        "12 of 16 jobs"
-        in study(tmp_path / "out", "--config-overrides", *overrides).stdout
-    )
+    assert "12 of 16 jobs" in study(tmp_path / "out", "--config-overrides", *overrides)
     found = read_search_result(tmp_path / "out/result.hdf")
     events = found.recorded_events
     loud = events["snr"] > 15
@@ -195,7 +215,7 @@ def test_a_new_ranking_reruns_no_job_and_changes_no_other(folder, result, tmp_pa
     shutil.copytree(folder, tmp_path / "moved")
     said = study(
         tmp_path / "moved", "--processes", 2, "--config-overrides", "rankings:snr"
-    ).stdout
+    )
     assert "12 of 12 jobs are already done\n" in said
     assert "Making" not in said
     again = read_search_result(tmp_path / "moved/result.hdf")

@@ -32,12 +32,12 @@ class Listings:
 
     def _best(self, groups: TriggerGroups) -> Columns:
         """Return each group's highest SNR and highest ranks, or 0 with no trigger."""
-        columns = groups.columns
-        rankings = {f"rank {k}": ranking for k, ranking in self._study.rankings.items()}
-        return {
-            name: groups.best(values(columns)) if columns else 0.0 * groups.rates
-            for name, values in {"snr": lambda c: c["snr"], **rankings}.items()
-        }
+        columns, rankings = groups.columns, self._study.rankings
+        names = ["snr", *(f"rank {label}" for label in rankings)]
+        if not columns:
+            return dict.fromkeys(names, 0.0 * groups.rates)
+        values = [columns["snr"], *(ranking(columns) for ranking in rankings.values())]
+        return dict(zip(names, map(groups.best, values), strict=True))
 
     def mergers(self) -> Columns:
         """Return a row for each merger."""

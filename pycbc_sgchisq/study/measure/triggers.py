@@ -15,6 +15,7 @@ from pycbc_sgchisq.study.measure.groups import (
     select,
     stack,
 )
+from pycbc_sgchisq.study.measure.slides import levels
 from pycbc_sgchisq.study.run.inspiral import read_gates, read_job_columns
 from pycbc_sgchisq.study.run.jobs import GAUSSIAN_NOISE, ExcessJob, Job, MergerJob
 from pycbc_sgchisq.study.run.plan import Plan
@@ -26,9 +27,9 @@ from pycbc_sgchisq.study.simulate.sources import Event
 
 #: Seconds of plain noise whose coincidences in one slide count as one false alarm.
 CLUSTER_SECONDS = 4
-#: An hour of recorded strain holds hardly any Gaussian noise above this SNR. The fits
-#: need it, so the excesses supply it.
-RECORDED_SPLIT_SNR = 6
+#: Recorded strain ends before the tail of Gaussian noise that the fits need. Excesses
+#: supply it, from the SNR above which the recording should hold this many events.
+RECORDED_TAIL = 2
 # Seconds from an event to its earliest trigger, and to a merger's latest.
 _REACH = 0.5
 
@@ -108,7 +109,9 @@ class JobReader:
         if self._study.has_recordings:
             recorded = [_plain(read(RECORDED_STRAIN), quiet_only=False)[0]]
             if excesses:
-                recorded.append(self._excesses(excesses, RECORDED_SPLIT_SNR)[0])
+                rate = np.array([RECORDED_TAIL * recorded[0].rates[0]])
+                (snr,) = levels(*noise[1][1], rate)
+                recorded.append(self._excesses(excesses, snr)[0])
             backgrounds[RECORDED_STRAIN] = recorded
         return DetectorTriggers(
             {k: [g for g in groups if g.columns] for k, groups in backgrounds.items()},
