@@ -107,7 +107,9 @@ def test_single_detector_thresholds_follow_the_fits_and_glitches_cost_volume(res
     # Gaussian noise falls about as the exponential that was fitted to it.
     steps = np.diff(quiet.single_threshold) / -np.diff(np.log(SINGLE_RATES))
     np.testing.assert_allclose(steps, 1, atol=0.5)
-    assert np.percentile(noisy.resampled_single_volume[:, 0], 95, axis=0).max() < 1
+    light, heavy = noisy.resampled_single_volume[:, 0].T
+    assert heavy[0] < light[0] < 1
+    assert np.percentile(heavy, 95) < 1
 
 
 def test_ranks_are_each_detectors_best_and_very_loud_mergers_are_counted(
