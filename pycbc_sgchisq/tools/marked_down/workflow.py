@@ -32,16 +32,20 @@ class Workflow:
                 f"{found[0].with_suffix('.map')} lists no merged trigger file: it is "
                 "missing, or stop-after or file-retention-level leaves none"
             )
-        self.bank_file = self._input_of(self.trigger_files[0], "--bank-file") or ""
+        merge = self._dax.job_with("--output-file", Path(self.trigger_files[0]).name)
+        self.bank_file = self._dax.stored("".join(merge.get("--bank-file", [])))
         for path in (*self.trigger_files, self.bank_file):
             if not Path(path).exists():
                 raise InputError(f"the workflow has not made {path} yet")
 
         censor = self._dax.job_with("--output-segment-name")
-        values = {flag: self._dax.stored("".join(x)) for flag, x in censor.items()}
+        # A workflow that stops early has no censor, but its other jobs have vetoes.
+        job = censor or self._dax.job_with("--coinc-threshold")
+        values = {flag: self._dax.stored("".join(x)) for flag, x in job.items()}
         #: Each is an XML file and the name of its segments, or None and None.
         self.vetoes = values.get("--veto-file"), values.get("--segment-name")
-        self.censor = values.get("--output-file"), values.get("--output-segment-name")
+        made = values["--output-file"] if censor else None
+        self.censor = made, values.get("--output-segment-name")
         #: The candidates of all detector combinations.
         self.statmap_file = values.get("--foreground-triggers")
 
@@ -83,7 +87,3 @@ class Workflow:
     def _kept(self, description: str) -> list[str]:
         names = sorted(name for name in self._dax.outputs if f"-{description}-" in name)
         return [self._dax.stored(name) for name in names]
-
-    def _input_of(self, output: str, flag: str) -> str | None:
-        words = self._dax.job_with("--output-file", Path(output).name).get(flag)
-        return self._dax.stored(words[0]) if words else None
