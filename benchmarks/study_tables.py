@@ -1,11 +1,13 @@
 """Print the tables, and draw the figure, of docs/paper.md.
 
-Usage: python benchmarks/study_tables.py paper|changes RESULT.hdf [FIG.png]
+Usage: python benchmarks/study_tables.py paper|cases|changes RESULT.hdf [FIG.png]
 """
 
+import itertools
 import sys
 
 import h5py
+import numpy as np
 from matplotlib.figure import Figure
 
 from pycbc_sgchisq.study.measure.shares import FALSE_ALARM, column
@@ -64,6 +66,28 @@ def paper(result):
     return figure
 
 
+def cases(result):
+    """Print the last ranking's lead over the first, in points of the signals found."""
+    reference, *_, ours = result.attrs["rankings"]
+    for counting, share in (("triggers", 0.001), ("events", 0.05)):
+        print(f"\n{ours} less {reference}, counting {counting}, at {share}\n")
+        row("Category", "Glitches", reference, ours, "Lead", "Low", "High")
+        leads, searches = [], result["searches"].values()
+        curves = {
+            k: group for found in searches for k, group in found["curves"].items()
+        }
+        for (signals, group), name in itertools.product(
+            sorted(curves.items()), CLASSES
+        ):
+            own = group[f"glitches-{name}/{counting}"]
+            found = [100 * own[k]["found"][0, column(share)] for k in (reference, ours)]
+            leads.append(100 * own[ours]["found_gain"][:, column(share)])
+            row(signals[-1], name, *(f"{x:.1f}" for x in (*found, *leads[-1])))
+        lead, low, high = np.transpose(leads)
+        print(f"\nAhead in {sum(lead > 0)}, and beyond the 90% band in {sum(low > 0)}.")
+        print(f"Behind in {sum(lead < 0)}, and beyond the band in {sum(high < 0)}.")
+
+
 def changes(result):
     row("Subspace", "Loud glitches", "Weak glitches")
     for name, search in result["searches"].items():
@@ -76,6 +100,8 @@ def changes(result):
 
 if __name__ == "__main__":
     with h5py.File(sys.argv[2]) as file:
-        picture = {"paper": paper, "changes": changes}[sys.argv[1]](file)
+        picture = {"paper": paper, "cases": cases, "changes": changes}[sys.argv[1]](
+            file
+        )
     for path in sys.argv[3:]:
         picture.savefig(path, dpi=100)

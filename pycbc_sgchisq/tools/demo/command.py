@@ -1,5 +1,6 @@
-"""Simulate three minutes of noise with mergers and glitches in it, run the real
-pycbc_inspiral with --osg-chisq on it, and show how stock and our ranking order them.
+"""Simulate three minutes of noise with glitches and mergers in it, such as a blip, a
+whistle and a very loud merger. Run the stock pycbc_inspiral with --osg-chisq on it,
+and show how PyCBC's ranking and ours order them.
 """
 
 import argparse

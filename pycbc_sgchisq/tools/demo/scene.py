@@ -2,6 +2,7 @@
 
 import shlex
 import subprocess
+import textwrap
 import time
 from pathlib import Path
 
@@ -11,8 +12,10 @@ from matplotlib.figure import Figure
 
 from pycbc_sgchisq import __version__
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.io.atomic import atomic_output
-from pycbc_sgchisq.study.measure.outcomes import Outcome, job_outcome
+from pycbc_sgchisq.io.atomic import atomic_output, buffered_output
+from pycbc_sgchisq.plugin.ranking_names import our_form
+from pycbc_sgchisq.plugin.reasons import reason_for
+from pycbc_sgchisq.study.measure.outcomes import Outcome, job_outcome, owners
 from pycbc_sgchisq.study.measure.rankings import RankingChoice
 from pycbc_sgchisq.study.report import plots
 from pycbc_sgchisq.study.run import inspiral
@@ -21,23 +24,34 @@ from pycbc_sgchisq.study.section import Section
 from pycbc_sgchisq.study.simulate.draws import generator
 from pycbc_sgchisq.study.simulate.noise import model_noise
 from pycbc_sgchisq.study.simulate.sources import (
+    Arches,
     Blip,
     Event,
     Merger,
     Model,
-    SineGaussian,
+    Whistle,
 )
 from pycbc_sgchisq.study.simulate.strain import Stretch, simulate
 from pycbc_sgchisq.tools._progress import progress
 
 DURATION = 176
-MERGERS = ((36, 29, 20), (50, 40, 8), (25, 20, 12), (85, 66, 8), (60, 30, 30))
-GLITCHES: tuple[tuple[str, Model, float], ...] = (
+#: A label, what it is, and its SNR. The ranks of the first three are explained.
+EVENTS: tuple[tuple[str, Model, float], ...] = (
     ("blip", Blip(80, 1.5), 14),
+    ("whistle", Whistle(700, 0.6, 0, 0.25), 16),
+    # It precesses and has higher modes, so no template fits it well.
+    (
+        "very loud merger",
+        Merger("IMRPhenomXPHM", 110, 45, (0.6, 0, 0.2), inclination=1),
+        100,
+    ),
     ("low-frequency blip", Blip(25, 3, 3), 12),
     ("tomte", Blip(20, 2, 3.1), 12),
-    ("sine-Gaussian, Q 5", SineGaussian(60, 5), 12),
-    ("sine-Gaussian, Q 30", SineGaussian(50, 30), 25),
+    ("scattered light", Arches(40, 2.5), 16),
+    ("merger, 36 + 29 Msun", Merger("IMRPhenomD", 36, 29), 20),
+    ("merger, 50 + 40 Msun", Merger("IMRPhenomD", 50, 40), 8),
+    ("merger, 25 + 20 Msun", Merger("IMRPhenomD", 25, 20), 12),
+    ("merger, 85 + 66 Msun", Merger("IMRPhenomD", 85, 66), 8),
 )
 OPTIONS = {
     "bank-file": "bank.hdf",
@@ -58,7 +72,8 @@ OPTIONS = {
     "sgchisq-snr-threshold": "6",
     "sgchisq-locations": "mtotal>30:20-15,20-30,20-45,20-60,20-75,20-90,20-105,20-120",
 }
-STOCK, OURS = "newsnr_sgveto", "newsnr_sgveto_odds"
+STOCK = "newsnr_sgveto"
+OURS = str(our_form(STOCK))
 RANKINGS = {name: RankingChoice(name) for name in (STOCK, OURS)}
 
 
@@ -66,7 +81,10 @@ def run_demo(folder: Path) -> None:
     """Simulate, search, and show how each ranking orders the events."""
     _write_bank(folder / OPTIONS["bank-file"])
     search = inspiral.read_search("demo", Section("demo", OPTIONS, [folder]))
-    events = _events()
+    events = [
+        Event("demo", index, source, snr, label=label)
+        for index, (label, source, snr) in enumerate(EVENTS)
+    ]
     times = (SIMULATED_START + np.linspace(20, DURATION - 20, len(events))).tolist()
     noise = model_noise("design", OPTIONS["psd-model"])
     stretch = Stretch(
@@ -87,6 +105,7 @@ def run_demo(folder: Path) -> None:
     outcome = job_outcome(stretch, triggers, RANKINGS)
     is_merger = np.array([isinstance(event.source, Merger) for event in events])
     print(f"\n{_table(outcome)}\n")
+    _explain(stretch, triggers)
     for name in RANKINGS:
         print(_verdict(name, outcome, is_merger))
     picture = folder / "chisq-snr.png"
@@ -124,15 +143,14 @@ def _filter(command: list[str], folder: Path) -> None:
     share_file.unlink(missing_ok=True)
 
 
-def _events() -> list[Event]:
-    chosen: list[tuple[str, Model, float]] = []
-    for (mass1, mass2, snr), glitch in zip(MERGERS, GLITCHES, strict=True):
-        merger = Merger(OPTIONS["approximant"], mass1, mass2)
-        chosen += [(f"merger, {mass1} + {mass2} Msun", merger, snr), glitch]
-    return [
-        Event("demo", index, source, snr, label=label)
-        for index, (label, source, snr) in enumerate(chosen)
-    ]
+def _explain(stretch: Stretch, triggers: Path) -> None:
+    """Say what our ranking makes of the trigger that stock ranks highest."""
+    columns = inspiral.read_job_columns(triggers)
+    owner, ranks = owners(stretch, columns), RANKINGS[STOCK](columns)
+    for index, event in enumerate(stretch.events[:3]):
+        row = np.argmax(ranks * (owner == index))
+        reason = reason_for({key: column[row] for key, column in columns.items()}, OURS)
+        print(textwrap.fill(f"The {event.label}: {reason.text}", 88), end="\n\n")
 
 
 def _write_bank(path: Path) -> None:
@@ -146,7 +164,7 @@ def _write_bank(path: Path) -> None:
     spin = np.append(spin, np.full(len(heavy), -0.8))
     mass2 = total / (1 + ratio)
     columns = {"mass1": total - mass2, "mass2": mass2, "spin1z": spin, "spin2z": spin}
-    with atomic_output(path) as scratch, h5py.File(scratch, "w") as file:
+    with buffered_output(path) as buffer, h5py.File(buffer, "w") as file:
         file.update(columns)
         file.attrs["parameters"] = list(columns)
 
