@@ -9,7 +9,7 @@ from pycbc.types import FrequencySeries, TimeSeries
 from scipy import signal
 
 from pycbc_sgchisq.api.scales import check_scales
-from pycbc_sgchisq.api.series import psd_on_bins
+from pycbc_sgchisq.api.series import is_gwpy, psd_on_bins
 from pycbc_sgchisq.errors import InputError, require_within
 
 # All in seconds. A production job's segment is as long as this.
@@ -44,6 +44,9 @@ class Conditioned:
         spectrum, step = series.to_frequencyseries().numpy(), series.delta_f
         if psd is None:
             density = self._estimate(series, f_low)
+        elif not (isinstance(psd, FrequencySeries) or is_gwpy(psd)):
+            kind = type(psd).__name__
+            raise InputError(f"psd: expected a FrequencySeries, found {kind}")
         else:
             density = psd_on_bins(psd, step, len(spectrum), f_low) * self.scale**2
         density[~(density > 0)] = np.inf

@@ -200,6 +200,7 @@ def series_template():
         (lambda s: {"strain": s.crop(18, 12)}, "give at least 18 s, or a psd"),
         (lambda s: {"strain": s.whiten(4, 4)}, "seems to be whitened"),
         (lambda s: {"strain": s.gate(START + 12, 11, copy=True)}, "holds no noise"),
+        (lambda s: {"psd": s.psd(4).numpy()}, "psd: expected a FrequencySeries"),
         (lambda s: {"template": (30,)}, "template: expected"),
         (lambda s: {"template": (30, -1)}, "mass2: expected"),
         (lambda s: {"template": HEAVY | {"spin_1z": 0.5}}, "parameter spin_1z"),
