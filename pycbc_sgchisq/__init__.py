@@ -7,7 +7,7 @@ imports this module, so they are loaded on first use.
 from importlib import import_module
 from typing import Any
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _HOMES = {
     "GlitchFamily": "core.glitches.family",

@@ -8,6 +8,7 @@ import h5py
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.io.columns import refuse_newer_format
 
 # A merged trigger file may be far larger than memory.
 _ROWS_PER_READ = 2**22
@@ -49,6 +50,10 @@ class TriggerFile:
     def read(self, names: Iterable[str], rows: Any = slice(None)) -> dict[str, Any]:
         """Return these rows of each column."""
         return {name: self._column(name)[rows] for name in names}
+
+    def require_format(self, newest: int) -> None:
+        """Raise InputError if our columns are of a format after `newest`."""
+        refuse_newer_format(self._detector, newest)
 
     def require_bank(self, hashes: np.ndarray, bank_path: str) -> None:
         """Refuse a bank with these template hashes, unless it is the one merged.

@@ -12,7 +12,8 @@ from pycbc.vetoes.chisq import SingleDetPowerChisq
 
 from pycbc_sgchisq import __version__
 from pycbc_sgchisq.bases.bank import BankBases
-from pycbc_sgchisq.core.evidence.scan import GlitchScan, Window
+from pycbc_sgchisq.core.evidence.scan import Window
+from pycbc_sgchisq.core.evidence.weighing import SegmentEvidence
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.subspace.segment import Segment
@@ -21,10 +22,15 @@ from pycbc_sgchisq.core.subspace.triggers import trigger_values
 from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.plugin import job_flags
 from pycbc_sgchisq.plugin.columns import (
+    BURST_EVIDENCE,
     COLUMNS,
     EVIDENCE,
     FORMAT_VERSION,
+    GLITCH_FREQUENCY,
+    MERGER_EVIDENCE,
     NOT_COMPUTED,
+    WITHOUT_BLIP,
+    WITHOUT_BURST,
     written_columns,
 )
 
@@ -54,7 +60,7 @@ class ColumnMaker(ABC):
         self._power_chisq = SingleDetPowerChisq(chisq_bins) if joint else None
         self.returns = {name: c.dtype for name, c in written_columns(joint).items()}
         self._noises: dict[int, NoiseWeights] = {}
-        self._scans: dict[int, GlitchScan] = {}
+        self._scans: dict[int, SegmentEvidence] = {}
         self._warned: set[str] = set()
 
     @property
@@ -91,10 +97,13 @@ class ColumnMaker(ABC):
         if chosen.any() and template.params["template_hash"] in self.bases:
             with one_blas_thread():
                 computed = self._compute(
-                    stilde, template, psd, sums[chosen], indices[chosen]
+                    stilde, template, psd, sums[chosen], snr_norm, indices[chosen]
                 )
-            for name, values in computed.items():
-                columns[name][chosen] = values
+            for name, column in columns.items():
+                values = computed[name]
+                column[chosen] = np.where(
+                    abs(values) <= _LARGEST, values, COLUMNS[name].blank
+                )
         return columns
 
     @abstractmethod
@@ -103,10 +112,11 @@ class ColumnMaker(ABC):
     ) -> tuple[Projector, Window]:
         """Return the projector and the evidence's window for a template's triggers."""
 
-    def _log_evidence(
-        self, scan: GlitchScan, indices: np.ndarray, window: Window
-    ) -> np.ndarray:
-        return scan.log_evidence(indices, window)
+    def _scan_for(
+        self, scan: SegmentEvidence, indices: np.ndarray
+    ) -> tuple[SegmentEvidence, np.ndarray]:
+        """Return the scan that holds these triggers' evidence, and their samples."""
+        return scan, indices
 
     def _compute(
         self,
@@ -114,42 +124,57 @@ class ColumnMaker(ABC):
         template: Any,
         psd: Any,
         sums: np.ndarray,
+        snr_norm: float,
         indices: np.ndarray,
     ) -> dict[str, np.ndarray]:
+        """Return every column's values. Those that are not finite are to be blank."""
         scan = self._scan(stilde, psd)
-        edges = None
+        segment = scan.segment
+        projector, window = self._for_triggers(template, segment.noise, indices)
+        ours = joint = trigger_values(projector, segment, indices, sums)
         if self._power_chisq is not None:
             edges = np.asarray(self._power_chisq.cached_chisq_bins(template, psd))
-        projector, window = self._for_triggers(template, scan.segment.noise, indices)
-        values = trigger_values(projector, scan.segment, indices, sums, edges)
+            joint = trigger_values(projector, segment, indices, sums, edges)
         if not projector.basis.dof:
             self._warn_once(
                 "osg_chisq and its dof are left 0 where no glitch lies in the band "
                 "and within a template's reach"
             )
-        unusable = ~(values <= _LARGEST).all(axis=0)
-        if unusable.any():
+        if (unusable := ~(np.maximum(ours.value, joint.value) <= _LARGEST)).any():
             self._warn_once(
                 "osg_chisq and its dof are left 0 where the data or the template are "
                 "not finite"
             )
-            values[:, unusable] = 0
-        evidence = self._log_evidence(scan, indices, window)
-        if not (finite := np.isfinite(evidence)).all():
-            self._warn_once(
-                f"{EVIDENCE} is left {NOT_COMPUTED:g} where the data or the template "
-                "are not finite, or no glitch of the prior lies in the band"
-            )
-        names = [name for name in self.returns if name != EVIDENCE]
-        return dict(zip(names, values, strict=True)) | {
-            EVIDENCE: np.where(finite, evidence, NOT_COMPUTED)
+            for values in (*ours, *joint):
+                values[unusable] = np.nan
+        scan, samples = self._scan_for(scan, indices)
+        evidence = scan.at_triggers(
+            projector.template, segment.noise, samples, sums * snr_norm, window
+        )
+        for name, values in (EVIDENCE, evidence.blip), (BURST_EVIDENCE, evidence.burst):
+            if not np.isfinite(values).all():
+                self._warn_once(
+                    f"{name} is left {NOT_COMPUTED:g} where the data or the template "
+                    "are not finite, or no glitch of the prior lies in the band"
+                )
+        return {
+            "osg_chisq": ours.value,
+            "osg_chisq_dof": ours.dof,
+            "osg_joint_chisq": joint.value,
+            "osg_joint_chisq_dof": joint.dof,
+            EVIDENCE: evidence.blip,
+            BURST_EVIDENCE: evidence.burst,
+            MERGER_EVIDENCE: evidence.merger,
+            WITHOUT_BLIP: evidence.snr_without_blip,
+            WITHOUT_BURST: evidence.snr_without_burst,
+            GLITCH_FREQUENCY: evidence.frequency,
         }
 
-    def _scan(self, stilde: Any, psd: Any) -> GlitchScan:
+    def _scan(self, stilde: Any, psd: Any) -> SegmentEvidence:
         noise = self._noise(psd)
 
-        def make() -> GlitchScan:
-            return GlitchScan(self.bases.settings, Segment(stilde.numpy(), noise))
+        def make() -> SegmentEvidence:
+            return SegmentEvidence(self.bases.settings, Segment(stilde.numpy(), noise))
 
         if _kept_with(self._scans, stilde, make).segment.noise is not noise:
             self._scans[id(stilde)] = make()

@@ -1,16 +1,20 @@
 """The columns that we add to PyCBC's triggers. Every PyCBC program loads this."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 
 from pycbc_sgchisq.errors import InputError
 
 #: Of the columns and their attributes, as docs/formats.md describes them.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 
-class Column(NamedTuple):
+# A NamedTuple takes longer to define than all the rest of this module.
+class Column(SimpleNamespace):
     """One dataset beside ``snr``."""
 
     name: str
@@ -27,16 +31,24 @@ class Column(NamedTuple):
 
 _FLAG, _JOINT = "--osg-chisq", "--osg-chisq-joint"
 
-EVIDENCE = "osg_glitch_evidence"
+EVIDENCE, BURST_EVIDENCE = "osg_glitch_evidence", "osg_burst_evidence"
+# These four are computed only where a glitch competes.
+WITHOUT_BLIP, WITHOUT_BURST = "osg_snr_without_blip", "osg_snr_without_burst"
+MERGER_EVIDENCE, GLITCH_FREQUENCY = "osg_merger_evidence", "osg_glitch_frequency"
 #: The blank of every column that holds a logarithm.
 NOT_COMPUTED = -100.0
 
 COLUMNS = {
-    row[0]: Column(*row)
+    row[0]: Column(**dict(zip(Column.__annotations__, row, strict=True)))
     for row in (
         ("osg_chisq", np.float32, 0, _FLAG, "osg χ²", 1),
         ("osg_chisq_dof", np.int32, 0, _FLAG, "osg dof", 1),
         (EVIDENCE, np.float32, NOT_COMPUTED, _FLAG, "Blip evidence (ln B)", 2),
+        (BURST_EVIDENCE, np.float32, NOT_COMPUTED, _FLAG, "Burst evidence (ln X)", 3),
+        (MERGER_EVIDENCE, np.float32, NOT_COMPUTED, _FLAG, "Merger evidence (ln S)", 3),
+        (WITHOUT_BLIP, np.float32, 0, _FLAG, "SNR without the blip", 3),
+        (WITHOUT_BURST, np.float32, 0, _FLAG, "SNR without the burst", 3),
+        (GLITCH_FREQUENCY, np.float32, 0, _FLAG, "Glitch frequency (Hz)", 3),
         ("osg_joint_chisq", np.float32, 0, _JOINT, "joint χ²", 1),
         ("osg_joint_chisq_dof", np.int32, 0, _JOINT, "joint dof", 1),
     )
@@ -62,11 +74,15 @@ def missing_column(name: str) -> InputError:
 
 
 def read_columns(triggers: Any, *names: str) -> list[np.ndarray]:
-    """Return the SNR and these columns of ours, in double precision.
+    """Return the SNR and these columns of ours.
 
     `triggers` is anything that gives a column by name: a dict, a structured array,
     an HDF5 group, or one of PyCBC's readers.
     """
+    # Not at the top: every PyCBC program loads this module.
+    from pycbc_sgchisq.io.columns import refuse_newer_format
+
+    refuse_newer_format(triggers, FORMAT_VERSION)
     # Inside pycbc_inspiral the SNR has a complex type.
     arrays = [np.abs(triggers["snr"][:])]
     for name in names:
@@ -78,10 +94,10 @@ def read_columns(triggers: Any, *names: str) -> list[np.ndarray]:
             raise InputError(
                 f"{name} has {len(arrays[-1])} rows and snr has {len(arrays[0])}"
             )
-    return [np.asarray(array, dtype=np.float64) for array in arrays]
+    return [np.asarray(array) for array in arrays]
 
 
 def reduced_chisq(triggers: Any, column: str = "osg_chisq") -> np.ndarray:
     """Return χ²/dof of one of our χ² columns, and 0 where it was not computed."""
     _, chisq, dof = read_columns(triggers, column, f"{column}_dof")
-    return np.divide(chisq, dof, out=np.zeros(len(chisq)), where=dof > 0)
+    return np.divide(chisq, dof, np.zeros(len(chisq)), where=dof > 0, dtype=float)

@@ -10,15 +10,17 @@ from typing import Any, Self
 import numpy as np
 
 from pycbc_sgchisq.bases.bank import BankBases
+from pycbc_sgchisq.core.evidence.mergers import merger_prior
 from pycbc_sgchisq.core.evidence.prior import reference_weights, shapes_of
-from pycbc_sgchisq.core.evidence.scan import GlitchScan, Window, evidence_window
+from pycbc_sgchisq.core.evidence.scan import Window, evidence_window
+from pycbc_sgchisq.core.evidence.weighing import SegmentEvidence
 from pycbc_sgchisq.core.subspace.basis import Basis
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.projection import Projector
 from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.plugin import job_flags, live_flags
 from pycbc_sgchisq.plugin.column_maker import ALL_COLUMNS, ColumnMaker, as_template
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import COLUMNS
 
 logger = logging.getLogger(__name__)
 
@@ -64,7 +66,8 @@ class ReadyBases:
             self.finest_delta_f = min(self.finest_delta_f, template.delta_f)
 
     def of(self, template: Any) -> tuple[Basis, Window]:
-        """Return a template's basis and window. Rows move, so it goes by its hash."""
+        """Return a template's basis and window."""
+        # Live reorders the bank's rows, so look a template up by its hash.
         try:
             return self._ready[int(template.params["template_hash"])]
         except KeyError:
@@ -98,21 +101,21 @@ class DetectorColumns(ColumnMaker):
         )
         return Projector(basis, as_template(template), noise.size), window
 
-    def _log_evidence(
-        self, scan: GlitchScan, indices: np.ndarray, window: Window
-    ) -> np.ndarray:
+    def _scan_for(
+        self, scan: SegmentEvidence, indices: np.ndarray
+    ) -> tuple[SegmentEvidence, np.ndarray]:
         """Scan only the longest segment: the others are the same data's end."""
         stilde = self._reader.overwhitened_data(self._ready.finest_delta_f)
         longest = self._scan(stilde, stilde.psd)
         earlier = longest.segment.noise.samples - scan.segment.noise.samples
-        return longest.log_evidence(indices + earlier, window)
+        return longest, indices + earlier
 
 
 class LiveOSGChisq:
     """Our veto in pycbc_live. One instance serves all detectors."""
 
     returns = ALL_COLUMNS
-    not_computed: Mapping[str, float] = {EVIDENCE: NOT_COMPUTED}
+    not_computed: Mapping[str, float] = {n: c.blank for n, c in COLUMNS.items()}
 
     insert_option_group = staticmethod(live_flags.insert_option_group)
 
@@ -150,6 +153,7 @@ class LiveOSGChisq:
 
     def prepare_templates(self, templates: Sequence[Any]) -> None:
         """Make every basis that this rank will need."""
+        merger_prior()  # Read now, and not at the first glitch.
         with one_blas_thread():
             for bases in self._bases.values():
                 bases.source.warn_of_uncovered()

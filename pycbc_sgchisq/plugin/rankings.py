@@ -1,25 +1,35 @@
-"""Single-detector ranking statistics from the columns of a trigger file.
+"""Our single-detector rankings, from the columns of a trigger file.
 
-Every PyCBC program imports this module, so it needs only NumPy to load.
+Every PyCBC program imports this module, so each formula is loaded only when used.
 """
+
+from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.columns import (
+    BURST_EVIDENCE,
+    COLUMNS,
     EVIDENCE,
+    MERGER_EVIDENCE,
     NOT_COMPUTED,
+    WITHOUT_BLIP,
+    WITHOUT_BURST,
     read_columns,
     reduced_chisq,
 )
 
-# The constants of `penalty`, by their names in --statistic-keywords.
+# Each form's constants that --statistic-keywords can set. Rates are in Hz.
+BAYES_DEFAULTS = {"osg_blip_rate": 0.002, "osg_burst_rate": 0.002}
+ODDS_DEFAULTS = {"osg_glitch_rate": 0.0005}
 PENALTY_DEFAULTS = {
     "osg_offset": 0.16,
     "osg_mismatch": 0.004,
@@ -28,14 +38,14 @@ PENALTY_DEFAULTS = {
     "osg_scale": 0.03,
 }
 
-# That of `odds_rank`, in glitches a second.
-ODDS_DEFAULTS = {"osg_glitch_rate": 0.0005}
-
 #: The forms of a stock ranking, with the one that we recommend first.
-FORMS = ("odds", "osg")
+FORMS = ("bayes", "odds", "osg")
+
+# A merged file may hold 10⁸ triggers, and a formula needs many arrays.
+_ROWS_AT_ONCE = 2**16
 
 
-class Ranking(NamedTuple):
+class Ranking(SimpleNamespace):
     """One of our rankings, and all that a tool needs to know of it."""
 
     #: Called as ``function(triggers, **keywords)``, with triggers for `read_columns`.
@@ -46,34 +56,15 @@ class Ranking(NamedTuple):
     stock: str
     #: One of `FORMS`, or empty for the paper's rankings.
     form: str = ""
+    #: Those of our keywords that it obeys.
+    keywords: tuple[str, ...] = ()
     #: The ``stat-threshold`` that its template fits need, if not the search's own.
     fit_threshold: float | None = None
 
 
-def penalty(
-    snr: ArrayLike, chisq: ArrayLike, dof: ArrayLike, **constants: float
-) -> NDArray[np.float64]:
-    """Return the factor, 1 or more, by which a stock statistic is divided.
-
-    It grows once the χ² is higher than noise (``osg_offset``) and a loud signal's
-    mismatch with the bank (``osg_mismatch*``) account for. Both get least room on
-    the short templates that look most like glitches, which have the fewest dof.
-
-    >>> penalty([6, 6], [584, 0], [8, 0], osg_offset=3, osg_scale=1)
-    array([4., 1.])
-    """
-    given = ranking_constants(constants)
-    snr, chisq, dof = (np.asarray(x, dtype=np.float64) for x in (snr, chisq, dof))
-    share = np.minimum(given["osg_mismatch"] * dof**2, given["osg_mismatch_limit"])
-    mismatch = share * (snr**2 - np.square(given["osg_mismatch_snr"])).clip(0)
-    deviations = (chisq - mismatch - dof) / np.sqrt(2 * np.maximum(dof, 1))
-    excess = (deviations / np.maximum(dof, 1) - given["osg_offset"]).clip(0)
-    return np.where(dof > 0, np.sqrt(1 + excess / given["osg_scale"]), 1.0)
-
-
 def ranking_constants(given: dict[str, Any]) -> dict[str, float]:
     """Return the defaults updated with `given`, or raise InputError."""
-    constants = PENALTY_DEFAULTS | ODDS_DEFAULTS
+    constants = PENALTY_DEFAULTS | ODDS_DEFAULTS | BAYES_DEFAULTS
     for name, value in given.items():
         if name not in constants:
             known = ", ".join(constants)
@@ -86,7 +77,10 @@ def ranking_constants(given: dict[str, Any]) -> dict[str, float]:
             raise InputError(f"{name} must be a finite number, not {value!r}")
         if name.startswith("osg_mismatch") and constants[name] < 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
-        if name in ("osg_scale", "osg_glitch_rate") and constants[name] <= 0:
+        if (
+            name in ("osg_scale", *ODDS_DEFAULTS, *BAYES_DEFAULTS)
+            and constants[name] <= 0
+        ):
             raise InputError(f"{name} must be above 0, not {value}")
     return constants
 
@@ -108,31 +102,61 @@ def _reweighted(
 ) -> NDArray[np.float32]:
     """Return newsnr's formula, with any exponent, on one of our χ² columns."""
     ranking_constants(_ours(keywords))  # Unused here, but a misspelling is reported.
-    (snr,) = read_columns(triggers)
+    snr = read_columns(triggers)[0].astype(float)
     reduced = reduced_chisq(triggers, column).clip(1)
     return (snr * ((1 + reduced**3) / 2) ** exponent).astype(np.float32)
 
 
-def _penalised(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
-    """Return PyCBC's statistic called `stock`, divided by `penalty`."""
-    factor = penalty(*read_columns(triggers, *_CHISQ), **_ours(keywords))
-    return (stock_rank(triggers, stock, keywords) / factor).astype(np.float32)
+def formula_inputs(
+    triggers: Any, name: str, keywords: dict[str, Any]
+) -> tuple[dict[str, float], tuple[NDArray[Any], ...]]:
+    """Return the constants, and the stock ranks, variances, SNRs and our columns."""
+    constants, entry = ranking_constants(_ours(keywords)), RANKINGS[name]
+    ranks = np.array(stock_rank(triggers, entry.stock, keywords), np.float32)
+    variance = _noise_variance(triggers, entry.stock, keywords)
+    ours = read_columns(triggers, *(c for c in entry.columns if c in COLUMNS))
+    return constants, (ranks, np.broadcast_to(variance, ranks.shape), *ours)
 
 
-def _with_odds(stock: str, triggers: Any, /, **keywords: Any) -> NDArray[np.float32]:
-    """Return PyCBC's statistic called `stock`, lowered by `odds_rank`."""
-    # Not at the top: every PyCBC program loads this module.
+def _lowered(
+    formula: Callable[..., NDArray[np.float64]],
+    name: str,
+    triggers: Any,
+    /,
+    **keywords: Any,
+) -> NDArray[np.float32]:
+    """Return the stock form of the ranking `name`, as `formula` lowers it."""
+    constants, arrays = formula_inputs(triggers, name, keywords)
+    ranks = arrays[0]
+    for first in range(0, len(ranks), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        ranks[rows] = formula(constants, *(a[rows].astype(float) for a in arrays))
+    return ranks
+
+
+def _bayes(constants: dict[str, float], *columns: Any) -> NDArray[np.float64]:
+    from pycbc_sgchisq.plugin.bayes import weigh
+
+    return weigh(constants, *columns).rank
+
+
+def _odds(constants: dict[str, float], *columns: Any) -> NDArray[np.float64]:
     from pycbc_sgchisq.plugin.odds import odds_rank
 
-    rate = ranking_constants(_ours(keywords))["osg_glitch_rate"]
-    snr, chisq, dof, evidence = read_columns(triggers, *_CHISQ, EVIDENCE)
-    rank = np.asarray(stock_rank(triggers, stock, keywords), np.float64)
-    variance = noise_variance(triggers, stock, keywords)
-    lowered = odds_rank(rank, snr, chisq, dof, evidence, variance, rate)
-    return np.where(evidence > NOT_COMPUTED, lowered, rank).astype(np.float32)
+    stock, variance, snr, chisq, dof, evidence = columns
+    rate = constants["osg_glitch_rate"]
+    lowered = odds_rank(stock, snr, chisq, dof, evidence, variance, rate)
+    return np.where(evidence > NOT_COMPUTED, lowered, stock)
 
 
-def noise_variance(
+def _penalised(constants: dict[str, float], *columns: Any) -> NDArray[np.float64]:
+    from pycbc_sgchisq.plugin.penalty import penalty
+
+    stock, _, snr, chisq, dof = columns
+    return stock / penalty(snr, chisq, dof, constants)
+
+
+def _noise_variance(
     triggers: Any, stock: str, keywords: dict[str, Any]
 ) -> NDArray[np.float64] | float:
     """Return ``psd_var_val`` if the ranking `stock` uses it, and else 1.
@@ -141,13 +165,14 @@ def noise_variance(
     """
     if "psd_var_val" not in _STOCK_COLUMNS[stock]:
         return 1.0
-    variance = np.asarray(triggers["psd_var_val"][:], np.float64)
+    variance = np.asarray(triggers["psd_var_val"][:], float)
     lowest = float(keywords.get("min_expected_psdvar", 0.65))
     return np.where((variance < lowest) | (variance <= 0), 1.0, variance)
 
 
 _CHISQ = ("osg_chisq", "osg_chisq_dof")
 _JOINT = ("osg_joint_chisq", "osg_joint_chisq_dof")
+_EVIDENCES = (EVIDENCE, BURST_EVIDENCE, MERGER_EVIDENCE, WITHOUT_BLIP, WITHOUT_BURST)
 _POWER = ("chisq", "chisq_dof")
 _PSDVAR = (*_POWER, "sg_chisq", "psd_var_val")
 _STOCK_COLUMNS = {
@@ -161,18 +186,28 @@ _STOCK_COLUMNS = {
 
 RANKINGS = {
     # The paper's ρ_OSG.
-    name: Ranking(partial(_reweighted, ours[0], exponent), ("snr", *ours), "snr")
+    name: Ranking(
+        function=partial(_reweighted, ours[0], exponent),
+        columns=("snr", *ours),
+        stock="snr",
+    )
     for name, ours, exponent in (
         ("osg_snr", _CHISQ, -1 / 9),
         ("osg_joint_snr", _JOINT, -1 / 6),
     )
 } | {
     f"{stock}_{form}": Ranking(
-        partial(function, stock), ("snr", *ours, *theirs), stock, form, fit_threshold
+        function=partial(_lowered, formula, f"{stock}_{form}"),
+        columns=("snr", *ours, *theirs),
+        stock=stock,
+        form=form,
+        keywords=tuple(keywords),
+        fit_threshold=fit_threshold,
     )
-    for form, function, ours, fit_threshold in (
-        ("osg", _penalised, _CHISQ, None),
-        ("odds", _with_odds, (*_CHISQ, EVIDENCE), 4.5),
+    for form, formula, ours, keywords, fit_threshold in (
+        ("osg", _penalised, _CHISQ, PENALTY_DEFAULTS, None),
+        ("odds", _odds, (*_CHISQ, EVIDENCE), ODDS_DEFAULTS, 4.5),
+        ("bayes", _bayes, _EVIDENCES, BAYES_DEFAULTS, None),
     )
     for stock, theirs in _STOCK_COLUMNS.items()
 }

@@ -1,13 +1,25 @@
 """Why a trigger has its rank, in words that need no manual."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from pycbc_sgchisq.plugin.columns import COLUMNS
-from pycbc_sgchisq.plugin.rankings import RANKINGS, stock_rank
+from pycbc_sgchisq.plugin import bayes
+from pycbc_sgchisq.plugin.columns import (
+    BURST_EVIDENCE,
+    COLUMNS,
+    EVIDENCE,
+    GLITCH_FREQUENCY,
+    WITHOUT_BLIP,
+    WITHOUT_BURST,
+)
+from pycbc_sgchisq.plugin.rankings import RANKINGS, Ranking, formula_inputs, stock_rank
+
+# A fall of less than this does not show in a rank of one decimal.
+_LEAST_FALL = 0.05
 
 
 @dataclass(frozen=True)
@@ -16,16 +28,19 @@ class Reason:
 
     stock_rank: float
     rank: float
-    #: False if the trigger lacks our values. Its rank is then the stock one.
-    tested: bool
-    #: log₁₀ of the odds of a merger against a glitch, if the ranking gives odds.
-    log10_odds: float | None
-    #: Those odds in words, such as "300 to 1 for a merger". Empty if there are none.
-    odds: str
-    #: The glitch that competes, such as "a blip near 40 Hz", or "none".
-    rival: str
-    #: All of it, in a sentence or two.
+    #: All of it, in a few sentences.
     text: str
+    #: False if the trigger lacks our values. Its rank is then the stock one.
+    tested: bool = True
+    #: log₁₀ of the odds of a merger against a glitch, were the two equally common.
+    #: Only the ``_bayes`` rankings give odds.
+    log10_odds: float | None = None
+    #: Those odds in words, such as "300 to 1 for a merger". Empty if there are none.
+    odds: str = ""
+    #: The glitch that competes, such as "a blip near 40 Hz", or "none".
+    rival: str = "none"
+    #: "blip" or "burst": the kind against which the odds are lowest. Else empty.
+    kind: str = ""
 
 
 def reason_for(
@@ -44,16 +59,69 @@ def reason_for(
     row = {name: np.atleast_1d(value) for name, value in trigger.items()}
     stock = float(stock_rank(row, entry.stock, given)[0])
     rank = float(entry.function(row, **given)[0])
+    outcome = f"It keeps its stock rank of {stock:.1f}."
+    if fell := stock - rank >= _LEAST_FALL:
+        outcome = f"Its rank falls from {stock:.1f} to {rank:.1f}."
     ours = [COLUMNS[name] for name in entry.columns if name in COLUMNS]
     if not any(row[column.name][0] > column.blank for column in ours):
         why = _why_untested(float(abs(row["snr"][0])), settings or {})
-        text = f"Not tested, since {why}. It keeps its stock rank of {stock:.1f}."
-        return Reason(stock, rank, False, None, "", "none", text)
-    if stock - rank < 0.05:
-        text = f"It keeps its stock rank of {stock:.1f}."
-        return Reason(stock, rank, True, None, "", "none", text)
-    text = f"Its rank falls from {stock:.1f} to {rank:.1f}."
-    return Reason(stock, rank, True, None, "", "a glitch", text)
+        return Reason(stock, rank, f"Not tested, since {why}. {outcome}", tested=False)
+    if entry.form != "bayes":
+        if not fell:
+            return Reason(stock, rank, outcome)
+        text = f"{_earlier_cause(row, entry)} {outcome}"
+        return Reason(stock, rank, text, rival="a blip")
+
+    constants, arrays = formula_inputs(row, ranking, given)
+    weighed = bayes.weigh(constants, *(array.astype(float) for array in arrays))
+    kind, rival, without = "blip", weighed.blip, row[WITHOUT_BLIP][0]
+    if weighed.burst.left[0] < rival.left[0]:
+        kind, rival, without = "burst", weighed.burst, row[WITHOUT_BURST][0]
+    log10_odds = float(rival.log_odds[0]) / math.log(10)
+    odds, name = _in_words(log10_odds), _glitch_name(kind, row)
+    if not (without or fell):
+        name, cause = "none", f"No glitch competes: the odds are {odds}."
+    elif rival.beside[0] and without > bayes.FLOOR:
+        cause = (
+            f"There is {name} beside it. With that subtracted, the SNR is "
+            f"{without:.1f} and the odds are {odds}."
+        )
+    else:
+        cause = f"Against {name}, the odds are {odds}."
+    if fell and rank <= bayes.FLOOR:
+        outcome = f"{outcome[:-1]}, the lowest that we give."
+    return Reason(stock, rank, f"{cause} {outcome}", True, log10_odds, odds, name, kind)
+
+
+def _glitch_name(kind: str, row: Mapping[str, np.ndarray]) -> str:
+    """The frequency in the file is that of the kind with more evidence."""
+    name = "a blip" if kind == "blip" else "a burst of noise"
+    likelier = "blip" if row[EVIDENCE][0] >= row[BURST_EVIDENCE][0] else "burst"
+    frequency = row.get(GLITCH_FREQUENCY, [0])[0] if kind == likelier else 0
+    return f"{name} near {frequency:.0f} Hz" if frequency > 0 else name
+
+
+def _in_words(log10_odds: float) -> str:
+    """Return odds to two digits, or as a bound where digits would mean nothing.
+
+    >>> [_in_words(x) for x in (2.5, -0.5, 0.1)]
+    ['320 to 1 for a merger', '3.2 to 1 for a glitch', 'about even']
+    >>> _in_words(-40)
+    'over a million to 1 for a glitch'
+    """
+    size, side = abs(log10_odds), "a merger" if log10_odds > 0 else "a glitch"
+    if size < math.log10(2):
+        return "about even"
+    if size >= 6:
+        return f"over a million to 1 for {side}"
+    return f"{float(f'{10**size:.2g}'):,.7g} to 1 for {side}"
+
+
+def _earlier_cause(row: Mapping[str, np.ndarray], ranking: Ranking) -> str:
+    if ranking.form == "odds":
+        return "A blip explains part of the data, or the χ² is high."
+    chisq, dof = (row[name][0] for name in ranking.columns if name in COLUMNS)
+    return f"Its χ² is {chisq:.1f}, where noise would give about {dof:.0f}."
 
 
 def _why_untested(snr: float, settings: Mapping[str, Any]) -> str:

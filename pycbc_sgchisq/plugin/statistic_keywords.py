@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX, ranking_keywords
-from pycbc_sgchisq.plugin.rankings import RANKINGS, Ranking, ranking_constants
+from pycbc_sgchisq.plugin.rankings import RANKINGS, ranking_constants
 
 
 def our_keywords(words: Iterable[str], rankings: Collection[str]) -> dict[str, float]:
@@ -31,9 +31,9 @@ def our_keywords(words: Iterable[str], rankings: Collection[str]) -> dict[str, f
                 f"{KEYWORD_PREFIX}{name}:{value or 'VALUE'}"
             )
         ranking_constants({name: value})
-        if not any(name in _obeyed(RANKINGS[ranking]) for ranking in rankings):
+        if not any(name in RANKINGS[ranking].keywords for ranking in rankings):
             user = next(
-                n for n, ranking in RANKINGS.items() if name in _obeyed(ranking)
+                n for n, ranking in RANKINGS.items() if name in ranking.keywords
             )
             raise InputError(
                 f"--statistic-keywords {word} has no effect on "
@@ -41,10 +41,6 @@ def our_keywords(words: Iterable[str], rankings: Collection[str]) -> dict[str, f
                 f"such as {user}"
             )
     return ranking_keywords(ours)
-
-
-def _obeyed(ranking: Ranking) -> Collection[str]:
-    return getattr(ranking, "keywords", ranking_constants({}))
 
 
 def _intended_name(key: str) -> str:

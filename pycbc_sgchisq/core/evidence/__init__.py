@@ -1,8 +1,8 @@
-"""The evidence for one glitch against Gaussian noise, near a trigger.
+"""The evidence for a blip (B), a burst (X) or a merger (S), against Gaussian noise.
 
 For unit shapes g_k of prior weight w_k, with complex SNRs z_k(t):
 
     B = ∫ dt Σ_k w_k f(|z_k(t)|)        f(z) = ∫ dA p(A) exp(-A²/2) I₀(A z)
 
-B is in seconds. For glitches at a rate R, the odds of a glitch are R B.
+Each evidence is in seconds. For glitches at a rate R, the odds of a blip are R B.
 """

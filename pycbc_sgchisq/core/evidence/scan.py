@@ -30,6 +30,12 @@ def evidence_window(template: Template, noise: NoiseWeights) -> Window:
     return lags.time_span(template, noise, _WINDOW_SHARES, _WINDOW_MARGIN)
 
 
+def span_of(index: int, window: Window, noise: NoiseWeights) -> tuple[float, float]:
+    """Return the window of a trigger at this sample, from the segment's start."""
+    trigger = int(index) * noise.duration / noise.samples
+    return trigger + window[0], trigger + window[1]
+
+
 @dataclass(frozen=True)
 class BestGlitch:
     """The one shape and time that fit the data best."""
@@ -58,44 +64,41 @@ class GlitchScan:
         self._made = [False] * pieces
 
     def log_evidence(self, indices: np.ndarray, window: Window) -> np.ndarray:
-        """Return ln B for triggers at these samples.
+        """Return ln B for triggers at these samples of the data."""
+        spans = (span_of(index, window, self.segment.noise) for index in indices)
+        return np.array([self.evidence(*span)[0] for span in spans])
 
-        It is NaN where the data are not finite, or no shape lies in the band. A
-        window ends where the segment does.
+    def evidence(self, start: float, end: float) -> tuple[float, int]:
+        """Return ln B between these times, and the sample at which it peaks.
+
+        It is NaN where the data are not finite, or no shape lies in the band. The
+        integral ends where the segment does.
         """
-        values = np.full(len(indices), np.nan)
-        for row, index in enumerate(indices.tolist() if len(self._weights) else []):
-            numbers, part = self._covering(index, window)
-            if numbers:
-                logs = self._integrand(numbers)[part]
-                top = logs.max()
-                values[row] = top + np.log(np.exp(np.maximum(logs - top, -50)).sum())
-        return values - math.log(self._rate)
+        if not (math.isfinite(start + end) and len(self._weights)):
+            return math.nan, 0
+        first = max(round(start * self._rate), 0)
+        stop = min(round(end * self._rate), OVERSAMPLING * self.segment.noise.size)
+        if first >= stop:
+            return math.nan, 0
+        pieces = range(first // self._piece, -(-stop // self._piece))
+        logs = self._integrand(pieces)[first % self._piece :][: stop - first]
+        top = logs[peak := int(logs.argmax())]
+        total = np.exp(np.maximum(logs - top, -50)).sum()
+        return float(top + np.log(total)) - math.log(self._rate), first + peak
 
-    def best_glitch(self, index: int, window: Window) -> BestGlitch | None:
-        """Return the glitch of highest SNR in a trigger's window, if it has any."""
-        numbers, part = self._covering(index, window)
-        if not (numbers and len(self._weights)):
-            return None
-        parts = np.concatenate([snrs for _, snrs in self._snrs(numbers)])
-        snrs = (parts[:, 0] + 1j * parts[:, 1]).transpose(2, 0, 3, 1)
-        snrs = snrs.reshape(len(snrs), -1)[:, part]
-        shape, sample = np.unravel_index(abs(snrs).argmax(), snrs.shape)
-        time = (numbers.start * self._piece + part.start + sample) / self._rate
-        row = self._shapes.rows[self._bank.in_band[shape]]
-        return BestGlitch(int(row), float(time), complex(snrs[shape, sample]))
+    def time(self, sample: int) -> float:
+        """Return a sample's seconds from the segment's start."""
+        return sample / self._rate
 
-    def _covering(self, index: int, window: Window) -> tuple[range, slice]:
-        """Return the pieces that hold a window, and its samples within them."""
-        if not math.isfinite(sum(window)):
-            return range(0), slice(0)
-        noise = self.segment.noise
-        trigger = index * noise.duration / noise.samples
-        first = max(round((trigger + window[0]) * self._rate), 0)
-        stop = min(round((trigger + window[1]) * self._rate), OVERSAMPLING * noise.size)
-        numbers = range(first // self._piece, -(-stop // self._piece) * (first < stop))
-        origin = numbers.start * self._piece
-        return numbers, slice(first - origin, stop - origin)
+    def best_at(self, sample: int) -> tuple[BestGlitch, np.ndarray]:
+        """Return the glitch of highest SNR at a sample, and its shape's vector."""
+        piece, within = divmod(sample, self._piece)
+        ((_, (parts,)),) = self._snrs([piece])
+        real, imaginary = parts[:, within % OVERSAMPLING, :, within // OVERSAMPLING]
+        best = np.hypot(real, imaginary).argmax()
+        shape, snr = self._bank.in_band[best], complex(real[best], imaginary[best])
+        glitch = BestGlitch(int(self._shapes.rows[shape]), self.time(sample), snr)
+        return glitch, self._shapes.vectors[shape]
 
     def _integrand(self, numbers: range) -> np.ndarray:
         """Return its logarithm throughout these pieces."""

@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 from pycbc import scheme, strain
 
-from pycbc_sgchisq.errors import InputError
+from pycbc_sgchisq.api.candidate.ranks import check_chisq_bins
+from pycbc_sgchisq.errors import InputError, failing_to
 from pycbc_sgchisq.io.banks import generate_template, open_bank
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
-from pycbc_sgchisq.tools._command import failing_to
 from pycbc_sgchisq.tools._job.inputs import (
-    check_chisq_bins,
     overwhitened_segments,
     verify_data_options,
 )

@@ -14,6 +14,7 @@ from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.io.atomic import buffered_output
 from pycbc_sgchisq.io.columns import write_columns
 from pycbc_sgchisq.io.triggers import TriggerFile, open_triggers
+from pycbc_sgchisq.plugin.columns import FORMAT_VERSION
 
 logger = logging.getLogger(__name__)
 
@@ -38,6 +39,7 @@ def job_triggers(opt: argparse.Namespace) -> StoredTriggers:
     """Read ``--trigger-file``, if its detector and times are the options'."""
     with open_triggers(opt.trigger_file, opt.channel_name[:2]) as file:
         _check_span(file, opt)
+        file.require_format(FORMAT_VERSION)
         columns = file.read(_COLUMNS) if len(file) else dict.fromkeys(_COLUMNS, _NONE)
     phase = columns.pop("coa_phase").astype(float)
     columns["snr"] = columns["snr"] * np.exp(1j * phase)
