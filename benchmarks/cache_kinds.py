@@ -12,8 +12,8 @@ import numpy as np
 from benchmarks.production import ASD
 from pycbc_sgchisq.bases.cache.format import read_header
 from pycbc_sgchisq.tools.cache.command import main
-from support.cache_losses import job_losses
-from support.programs import as_arguments, write_bank
+from tests.support.cache_losses import job_losses
+from tests.support.programs import as_arguments, write_bank
 
 TEMPLATES = 40
 ORIENTED = {"inclination": (0, np.pi), "coa_phase": (0, 2 * np.pi)}

@@ -23,7 +23,7 @@ from pycbc_sgchisq.tools.learn import command as learn
 from pycbc_sgchisq.tools.learn.pursuit import fit_wavelets
 from pycbc_sgchisq.tools.learn.recordings import from_snippets
 from pycbc_sgchisq.tools.learn.shape_prior import ShapePrior
-from support.programs import data
+from tests.support.programs import data
 
 SNIPPETS, ASD = data("glitches/o3a-whitened.hdf"), data("noise/O3-L1-asd.txt")
 RATE, DURATION, F_LOW, TRIGGER_SNR, P_VALUE = 2048, 16, 20, 5, 1e-3

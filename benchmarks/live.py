@@ -11,8 +11,8 @@ from benchmarks.cases import case_parser
 from benchmarks.production import ASD, PRODUCTION, build_cache, even_bank
 from pycbc_sgchisq import register
 from pycbc_sgchisq.plugin.ranking_names import our_form
-from support.jobs import FAKE_START, NITZ
-from support.live import (
+from tests.support.jobs import FAKE_START, NITZ
+from tests.support.live import (
     LIVE,
     SimulatedStrain,
     all_triggers,
@@ -20,13 +20,13 @@ from support.live import (
     run_live,
     write_frames,
 )
-from support.live_comparisons import (
+from tests.support.live_comparisons import (
     beside_pycbc_inspiral,
     beside_the_reference,
     evidence_beside_the_reference,
 )
-from support.live_recordings import EVENT, replay_recordings
-from support.live_search import run_search
+from tests.support.live_recordings import EVENT, replay_recordings
+from tests.support.live_search import run_search
 
 STOCK = (LIVE | NITZ) | {
     "snr-threshold": 4.5,

@@ -15,8 +15,8 @@ from pycbc.vetoes import power_chisq_at_points_from_precomputed, power_chisq_bin
 from pycbc_sgchisq import register
 from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import FORMS
-from support.in_process import Bench
-from support.programs import data
+from tests.support.in_process import Bench
+from tests.support.programs import data
 
 RANKINGS = "newsnr", *(our_form("newsnr", form) for form in FORMS)
 MERGER, OFFSETS = 24, (-11.5, 0.5)

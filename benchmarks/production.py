@@ -11,8 +11,8 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from support.jobs import FAKE_START, NITZ, SEARCH
-from support.programs import BIN, CHECKOUT, as_arguments, data, write_bank
+from tests.support.jobs import FAKE_START, NITZ, SEARCH
+from tests.support.programs import BIN, CHECKOUT, as_arguments, data, write_bank
 
 BANK = data("banks/3ogc-bbh.hdf")
 ASD = data("noise/O3-L1-asd.txt")

@@ -6,9 +6,9 @@ import numpy as np
 from tqdm import tqdm
 
 from benchmarks.cases import case_parser
-from support import real_events
-from support.programs import as_arguments, data, read_triggers, run
-from support.real_events import RANKINGS
+from tests.support import real_events
+from tests.support.programs import as_arguments, data, read_triggers, run
+from tests.support.real_events import RANKINGS
 
 RECOLOURED = "recoloured"
 HEADS = " | ".join(RANKINGS)

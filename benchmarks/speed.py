@@ -16,7 +16,7 @@ from benchmarks.production import (
     probe_job,
     run_job,
 )
-from support.programs import BIN, as_arguments, read_triggers, write_bank
+from tests.support.programs import BIN, as_arguments, read_triggers, write_bank
 
 REPEATS = 2
 NO_CACHE = {"osg-chisq": True}
@@ -56,7 +56,7 @@ def cache(opt):
 
 def ladder(opt):
     from pycbc_sgchisq.tools.cache.summary import loss_line
-    from support.cache_losses import job_losses, shared_losses
+    from tests.support.cache_losses import job_losses, shared_losses
 
     options = {"bank-file": even_bank(opt.folder, opt.templates), "asd-file": ASD}
     options |= {"approximant": "IMRPhenomD", "segment-length": 64, "sample-rate": 2048}

@@ -1,6 +1,6 @@
 import pytest
 
-from support.programs import as_arguments, write_bank
+from .programs import as_arguments, write_bank
 
 # Two clusters, so that some templates are anchors and others are served by them.
 ROWS = [(9, 8), (9.1, 8.1, 0.05, 0), (9.2, 8), (30, 25), (30.4, 25.3, 0, -0.1)]

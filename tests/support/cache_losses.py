@@ -16,7 +16,8 @@ from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.tools.cache.command import parser
-from support.programs import as_arguments
+
+from .programs import as_arguments
 
 JOB = {
     "low-frequency-cutoff": 20,

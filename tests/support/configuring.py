@@ -5,8 +5,9 @@ from pathlib import Path
 from pycbc.types.config import InterpolatingConfigParser
 
 from pycbc_sgchisq.tools.config.command import main
-from support.offline_search import INI_FILES
-from support.programs import CHECKOUT
+
+from .offline_search import INI_FILES
+from .programs import CHECKOUT
 
 RELEASE = CHECKOUT / "tests" / "releases" / "0.1.0"
 SMALL = """

@@ -5,7 +5,7 @@ import re
 import shlex
 import subprocess
 
-from support.programs import BIN, CHECKOUT
+from .programs import BIN, CHECKOUT
 
 
 def block(page, heading, language="bash"):

@@ -2,7 +2,7 @@
 
 import os
 
-from support.programs import BIN, run
+from .programs import BIN, run
 
 
 def run_forked(words, cwd, path=()):

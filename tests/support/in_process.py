@@ -14,9 +14,10 @@ from pycbc_sgchisq.core.subspace.design import design_basis
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.plugin.veto import SingleDetOSGChisq
-from support import reference
-from support.noise_curves import o3_like_asd
-from support.programs import as_arguments, write_bank
+
+from . import reference
+from .noise_curves import o3_like_asd
+from .programs import as_arguments, write_bank
 
 STOCK_DEFAULTS = {
     "low_frequency_cutoff": 20.0,

@@ -1,6 +1,6 @@
 """Option sets for pycbc_inspiral, to be extended with ``|``."""
 
-from support.programs import data
+from .programs import data
 
 GW150914 = 1126259462.42
 FAKE_START = 1200000000

@@ -12,8 +12,8 @@ import pycbc.frame
 import pycbc.psd
 from pycbc.types import TimeSeries
 
-from support.jobs import FAKE_START
-from support.programs import BIN, as_arguments
+from .jobs import FAKE_START
+from .programs import BIN, as_arguments
 
 LIVE = {
     "approximant": "IMRPhenomD",

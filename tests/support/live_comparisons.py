@@ -20,11 +20,12 @@ from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.io.banks import open_bank
 from pycbc_sgchisq.plugin.columns import EVIDENCE
 from pycbc_sgchisq.plugin.live_veto import reference_psd
-from support import evidence_reference, reference
-from support.in_process import parse
-from support.jobs import FAKE_START, SEARCH
-from support.live_search import MERGER, RATE, chunk_at
-from support.programs import inspiral
+
+from . import evidence_reference, reference
+from .in_process import parse
+from .jobs import FAKE_START, SEARCH
+from .live_search import MERGER, RATE, chunk_at
+from .programs import inspiral
 
 
 def computed_rows(search, ifo):

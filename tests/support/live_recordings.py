@@ -4,10 +4,10 @@ import h5py
 import numpy as np
 from pycbc.events.ranking import get_sngls_ranking_from_trigs
 
-from support.jobs import NITZ
-from support.live import LIVE, all_triggers, read_chunks, run_live, write_frames
-from support.programs import data, write_bank
-from support.real_events import (
+from .jobs import NITZ
+from .live import LIVE, all_triggers, read_chunks, run_live, write_frames
+from .programs import data, write_bank
+from .real_events import (
     OURS,
     PARAMETERS,
     PRODUCTION_BINS,

@@ -6,8 +6,9 @@ import numpy as np
 from pycbc.waveform import get_fd_waveform
 
 from pycbc_sgchisq.tools.cache.command import main as build_cache
-from support.jobs import FAKE_START, NITZ
-from support.live import (
+
+from .jobs import FAKE_START, NITZ
+from .live import (
     LIVE,
     SimulatedStrain,
     all_triggers,
@@ -15,9 +16,9 @@ from support.live import (
     run_live,
     write_frames,
 )
-from support.live_vetoes import FAULTY_MASS
-from support.programs import as_arguments, write_bank
-from support.recording import install_vetoes
+from .live_vetoes import FAULTY_MASS
+from .programs import as_arguments, write_bank
+from .recording import install_vetoes
 
 RATE, DURATION = 1024, 128
 # Two lengths of segment; the last template is outside the region.

@@ -13,9 +13,9 @@ from pycbc.io import FieldArray
 from pycbc.noise import noise_from_string
 from pycbc.waveform import get_td_waveform
 
-from support.forked import run_forked
-from support.jobs import FAKE_START
-from support.programs import write_bank
+from .forked import run_forked
+from .jobs import FAKE_START
+from .programs import write_bank
 
 INI_FILES = ["analysis.ini", "plotting.ini", "executables.ini", "injections.ini"]
 MERGER = FAKE_START + 70.0

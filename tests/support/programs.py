@@ -9,7 +9,7 @@ import h5py
 import numpy as np
 import pytest
 
-from support.fork_server import run_in_fork
+from .fork_server import run_in_fork
 
 BIN = Path(sys.executable).parent
 CHECKOUT = Path(__file__).resolve().parents[2]

@@ -16,8 +16,9 @@ import pycbc_sgchisq
 from pycbc_sgchisq.io.snippets import read_snippets
 from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import FORMS
-from support.jobs import FAKE_START, NITZ, SEARCH
-from support.programs import data, inspiral, write_bank
+
+from .jobs import FAKE_START, NITZ, SEARCH
+from .programs import data, inspiral, write_bank
 
 STOCK = "newsnr_sgveto"
 OURS = our_form(STOCK)

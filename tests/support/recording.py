@@ -10,9 +10,10 @@ import numpy as np
 from pycbc.vetoes.chisq import SingleDetPowerChisq
 
 from pycbc_sgchisq.core.glitches.settings import parse_settings
-from support import reference
-from support.in_process import reference_rows
-from support.programs import CHECKOUT, inspiral, read_attributes
+
+from . import reference
+from .in_process import reference_rows
+from .programs import CHECKOUT, inspiral, read_attributes
 
 
 def install_vetoes(folder, **targets):

@@ -13,11 +13,11 @@ from pathlib import Path
 
 import numpy as np
 
-from support.injections import injection_options
-from support.jobs import FAKE_START, NITZ, gaussian_job
-from support.programs import as_arguments, inspiral, read_triggers, run, write_bank
-from support.start_up import PICKLABLE_OPTIONS, with_start_up
-from support.strain_files import write_strain
+from .injections import injection_options
+from .jobs import FAKE_START, NITZ, gaussian_job
+from .programs import as_arguments, inspiral, read_triggers, run, write_bank
+from .start_up import PICKLABLE_OPTIONS, with_start_up
+from .strain_files import write_strain
 
 ROWS = [(9, 8), (30, 25), (30.4, 25.3, 0, -0.1), (90, 60, 0.3, 0)]
 FAMILY = """\

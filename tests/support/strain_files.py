@@ -3,7 +3,7 @@
 import h5py
 import numpy as np
 
-from support.jobs import FAKE_START
+from .jobs import FAKE_START
 
 
 def write_strain(path, samples, rate, pad=4):
