@@ -2,9 +2,10 @@
 
 import argparse
 import io
+import textwrap
 import warnings
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,9 @@ from pycbc_sgchisq.api.templates import template_and_bank
 from pycbc_sgchisq.bases.flags import settings_from_cli
 from pycbc_sgchisq.errors import InputError, require_within
 from pycbc_sgchisq.plugin import job_flags
-from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX, ranking_keywords
+from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.statistic_keywords import obeyed_keywords
 
 
 class Explanation:
@@ -46,10 +48,11 @@ class Explanation:
         Why the trigger has that rank, in a sentence or two.
     log10_odds : float or None
         log₁₀ of the odds of a merger against a glitch, if the ranking gives odds.
+    rival : str
+        The glitch that competes, with a blip's shape or a burst's band, or "none".
     glitch : time series
-        The best-fitting glitch, of the strain's type, times and scale, so that
-        ``strain - glitch`` removes it. There is always one, even in a merger or in
-        plain noise: `reason` says whether it competes.
+        That glitch, of the strain's type, times and scale, so that ``strain - glitch``
+        removes it. If none competes, it is the blip that fits best, however faint.
     warnings : list of str
         Any reasons to doubt these numbers.
     """
@@ -59,6 +62,7 @@ class Explanation:
         self.time, self.columns, self.ranking = found.time, found.columns, found.ranking
         self.stock_rank, self.rank = reason.stock_rank, reason.rank
         self.reason, self.log10_odds = reason.text, reason.log10_odds
+        self.rival = str(found.glitch) if found.competes else "none"
         self.glitch, self.warnings = glitch, notes
 
     @cached_property
@@ -70,7 +74,10 @@ class Explanation:
 
     def __repr__(self) -> str:
         notes = [f"Warning: {note}." for note in self.warnings]
-        return "\n".join([report.title(self._found), self.reason, *notes])
+        said = map(
+            partial(textwrap.fill, width=88), report.account(self._found) + notes
+        )
+        return "\n".join([report.title(self._found), *said])
 
     def _repr_png_(self) -> bytes:
         """Let a notebook show the figure."""
@@ -125,7 +132,7 @@ def explain(
     ranking : str
         One of our rankings. A stock name stands for the form of it that we recommend.
     statistic_keywords : dict, optional
-        The ranking's keywords, such as ``{"osg_glitch_rate": 0.01}``.
+        The ranking's keywords, such as ``{"osg_blip_rate": 0.01}``.
     chisq_bins, sgchisq_snr_threshold, sgchisq_locations
         As the flags of ``pycbc_inspiral``. They set the stock χ² tests, and so the
         stock rank. Without the last two, PyCBC's ``sg_chisq`` is off.
@@ -156,7 +163,8 @@ def explain(
     require_within("window", window, 0, 10)
     f_low = positive(low_frequency_cutoff, "low_frequency_cutoff", "Hz")
     ranking = our_ranking(str(ranking), "ranking")
-    keywords, known = _keywords(statistic_keywords), _variation(ranking, psd_var_val)
+    keywords = _keywords(statistic_keywords, ranking)
+    known = _variation(ranking, psd_var_val)
 
     data = Conditioned(series, psd, time, f_low)
     segment, samples = data.segment, 2 * (len(data.segment) - 1)
@@ -198,11 +206,12 @@ def _job_options(**given: Any) -> argparse.Namespace:
     return argparse.Namespace(**defaults | given, chisq_snr_threshold=None)
 
 
-def _keywords(given: Any) -> dict[str, float]:
+def _keywords(given: Any, ranking: str) -> dict[str, float]:
     with naming("statistic_keywords"):
         pairs = dict({} if given is None else given).items()
         names = {str(name).removeprefix(KEYWORD_PREFIX): x for name, x in pairs}
-        return ranking_keywords(f"{KEYWORD_PREFIX}{k}:{x}" for k, x in names.items())
+        words = [f"{KEYWORD_PREFIX}{name}:{x}" for name, x in names.items()]
+        return obeyed_keywords(words, ranking)
 
 
 def _variation(ranking: str, value: Any) -> dict[str, float]:

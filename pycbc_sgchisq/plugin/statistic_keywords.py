@@ -1,7 +1,7 @@
 """A program's ``--statistic-keywords``: each one meant for us is obeyed or refused."""
 
 import inspect
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX, ranking_keywords
@@ -41,6 +41,13 @@ def our_keywords(words: Iterable[str], rankings: Collection[str]) -> dict[str, f
                 f"such as {user}"
             )
     return ranking_keywords(ours)
+
+
+def obeyed_keywords(words: Sequence[str], *rankings: str) -> dict[str, float]:
+    """Return all keywords for our `rankings`, PyCBC's too, and refuse idle ones."""
+    keywords = ranking_keywords(words)
+    our_keywords(words, rankings)
+    return keywords
 
 
 def _intended_name(key: str) -> str:

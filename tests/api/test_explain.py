@@ -1,4 +1,5 @@
 import inspect
+import re
 from contextlib import suppress
 from types import SimpleNamespace
 
@@ -10,11 +11,17 @@ from pycbc import DYN_RANGE_FAC
 from pycbc.events.ranking import get_sngls_ranking_from_trigs
 from pycbc.filter import sigma
 from pycbc.frame import read_store
+from pycbc.noise import noise_from_psd
 from pycbc.types import TimeSeries
 from pycbc.waveform import FilterBank, get_fd_waveform, get_td_waveform
 
 from pycbc_sgchisq import explain
-from pycbc_sgchisq.plugin.columns import EVIDENCE, written_columns
+from pycbc_sgchisq.plugin.columns import (
+    BURST_EVIDENCE,
+    EVIDENCE,
+    WITHOUT_BURST,
+    written_columns,
+)
 from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.reasons import reason_for
 from pycbc_sgchisq.tools._job.parser import JobParser
@@ -161,8 +168,42 @@ def test_the_glitch_is_the_one_in_the_strain(tmp_path):
     assert abs(left).max() < 0.05 * abs(strain).max()
 
 
+def test_a_burst_that_competes_is_named_drawn_and_subtracted():
+    """A tone that falls from 170 to 70 Hz, which no blip fits."""
+    psd = pycbc.psd.aLIGOZeroDetHighPower(16 * 512 + 1, 1 / 16, 15)
+    t = np.arange(16 * 1024) / 1024 - 9
+    tone = np.exp(-((t / 0.1) ** 4)) * np.cos(2 * np.pi * (120 * t - 250 * t**2))
+    strain = TimeSeries(3e-22 * tone, 1 / 1024, epoch=START + 0.3)
+    found = explain(strain, (30, 25), START + 9.35, psd)
+    low, high = map(
+        float, re.match(r"a burst between (.*) and (.*) Hz", found.rival).groups()
+    )
+    assert 20 <= low < 70 and 170 < high < 400
+    assert found.rival in " ".join(found.figure.get_suptitle().split())
+    (box,) = found.figure.axes[2].patches
+    assert box.get_bbox().contains(START + 9.3 - found.time, 120)
+
+    left = strain - found.glitch
+    assert sigma(left, psd, 20) < 0.15 * sigma(strain, psd, 20)
+    assert found.columns[BURST_EVIDENCE] > found.columns[EVIDENCE] > 10
+    # It is the very burst that a job subtracts.
+    noisy = strain + noise_from_psd(len(t), 1 / 1024, psd, seed=2).numpy()
+    found = explain(noisy, (30, 25), START + 9.35, psd)
+    cleaned = explain(noisy - found.glitch, (30, 25), found.time, psd, window=0)
+    expected = found.columns[WITHOUT_BURST]
+    assert cleaned.columns["snr"] == pytest.approx(expected, abs=0.02)
+
+
+def test_a_blip_is_named_by_its_shape_and_noise_has_no_rival(job, found):
+    assert re.fullmatch(
+        r"a blip of SNR 1\d\.\d, .* whose shape is .* Hz.*", found.rival
+    )
+    quiet = explain(job.strain, HEAVY, GLITCH - 5)
+    assert quiet.rival == "none" and "fits best" not in str(quiet)
+
+
 def test_the_figure_and_the_summary_give_the_reason(found):
-    assert found.reason in str(found)
+    assert found.reason in " ".join(str(found).split())
     assert f"our rank {found.rank:.1f}" in str(found)
     assert found.reason in " ".join(found.figure.get_suptitle().split())
     assert "evidence" not in found.figure.get_suptitle().replace(found.reason, "")
@@ -214,6 +255,7 @@ def series_template():
         (lambda s: {"psd_var_val": 1.1}, "takes no psd_var_val"),
         (lambda s: {"sgchisq_snr_threshold": 6}, "together"),
         (lambda s: {"statistic_keywords": {"osg_rate": 1}}, "osg_rate"),
+        (lambda s: {"statistic_keywords": {"osg_glitch_rate": 1}}, "has no effect"),
     ],
 )
 def test_bad_input_is_named(job, change, message):

@@ -134,7 +134,10 @@ def test_manuals_trigger_agrees_with_the_search(search):
     assert values["mass1"] == 40
     trigger = {k: v[loudest] for k, v in search.triggers.items()}
     reason = reason_for(trigger, OURS).text
-    assert result.stderr == reason + "\n"
+    said = result.stderr.splitlines()
+    assert said[0] == reason and len(said) == 4
+    assert f"{trigger['osg_burst_evidence']:.1f} for a burst" in said[2]
+    assert f"{trigger['osg_snr_without_blip']:.1f} without the blip" in said[3]
     assert search.file.read_bytes() == stored
     with Image.open(search.folder / "candidate.png") as image:
         assert __version__ in image.info["caption"]
@@ -304,6 +307,16 @@ def test_names_the_flag_that_a_file_of_the_first_release_needs(
     assert ("needs --osg-chisq-own-bases" in caplog.text) == (not own)
 
 
+def test_a_file_of_the_second_release_gets_both_ranks(follow, tmp_path, monkeypatch):
+    stored = Path(__file__).parents[1] / "releases/0.2.0"
+    monkeypatch.chdir(shutil.copytree(stored, tmp_path / "old"))
+    old, job = read_triggers("H1-default.hdf"), release.job() | release.FLAGS["default"]
+    row = old["snr"].argmax()
+    given = job | {"trigger-file": "H1-default.hdf", "trigger-id": row}
+    assert_agrees(follow(given), inspiral("now.hdf", job), row)
+    assert OURS in follow(given | {"sngl-ranking": OURS})
+
+
 def test_says_when_the_template_outlasts_the_data(search, follow, caplog, monkeypatch):
     monkeypatch.setattr("logging.root.handlers", [caplog.handler])
     follow(search.job | {"mass1": 6, "mass2": 5, "time": START + 14.5})
@@ -332,7 +345,7 @@ def test_curves_are_the_numbers(search, preset):
     opt = followup.parser().parse_args(as_arguments(search.job | given))
     opt.window = 0.1
     measured, _ = measure(opt)
-    found, glitch = measured.curves, measured.glitch
+    found, glitch = measured.curves, measured.blip
     snr, chisq, dof = (
         measured.columns[k] for k in ("snr", "osg_chisq", "osg_chisq_dof")
     )
@@ -350,7 +363,7 @@ def test_curves_are_the_numbers(search, preset):
     times, whitened = strain.lines[0].get_data()
     assert abs(times[abs(whitened).argmax()] + measured.time - GLITCH) < 0.02
     assert np.std(whitened[abs(times) > 0.1]) == pytest.approx(1, abs=0.25)
-    _, drawn_glitch = strain.lines[2].get_data()
+    _, drawn_glitch = strain.lines[1].get_data()
     assert np.corrcoef(drawn_glitch, whitened)[0, 1] > 0.5
     track_times, track_frequencies = tiles.lines[0].get_data()
     seconds = (40 * 25) ** 0.6 / 65**0.2 * 4.9255e-6
@@ -381,6 +394,7 @@ def test_curves_are_the_numbers(search, preset):
         ({"sngl-ranking": "snr"}, "--sngl-ranking snr: expected one of"),
         ({"statistic-keywords": "osg_glitch_rate:1"}, "as in sngl_ranking_osg_gl"),
         ({"statistic-keywords": "sngl_ranking_osg_rate:1"}, "unknown ranking keyword"),
+        ({"statistic-keywords": "sngl_ranking_osg_scale:1"}, "has no effect on"),
         ({"output-file": None, "output": "H1-job.hdf"}, "expected a .png or .pdf"),
         ({"hdf-store": "absent.hdf"}, "cannot read and condition"),
     ],

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pycbc_sgchisq.api.candidate.glitch import FittedGlitch
+from pycbc_sgchisq.api.candidate.glitch import Blip, Burst
 from pycbc_sgchisq.api.candidate.peak import Peak
 from pycbc_sgchisq.core.fast.fourier_sums import phasors
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
@@ -19,7 +19,7 @@ _TRACKED_SHARES = (0.002, 0.995)
 # The figure starts where the template has this share, within these many seconds.
 _SHOWN_FROM_SHARE = 0.03
 _LEAD_LIMITS = (0.25, 4.0)
-# It starts earlier for a glitch that is louder than Gaussian noise makes them.
+# It grows to hold a glitch that is louder than Gaussian noise makes them.
 _NOTABLE_SNR = 6
 _MOST_POINTS = 2000
 
@@ -50,7 +50,7 @@ def whitened_data(segment: Segment, index: int) -> np.ndarray:
 
 
 def curves_about(
-    peak: Peak, projector: Projector, segment: Segment, glitch: FittedGlitch | None
+    peak: Peak, projector: Projector, segment: Segment, glitch: Blip | Burst | None
 ) -> Curves:
     """Return the curves about a trigger."""
     index, sums = peak.index, peak.sums
@@ -75,11 +75,13 @@ def curves_about(
 
 
 def _shown_indices(
-    template: Template, noise: NoiseWeights, index: int, glitch: FittedGlitch | None
+    template: Template, noise: NoiseWeights, index: int, glitch: Blip | Burst | None
 ) -> np.ndarray:
     (start,), _ = template.track(template.quantiles(noise, (_SHOWN_FROM_SHARE,)))
-    if glitch and glitch.snr > _NOTABLE_SNR:
-        start = min(start, glitch.delay)
+    if isinstance(glitch, Burst) or (glitch and glitch.snr > _NOTABLE_SNR):
+        half = glitch.box.duration / 2 if isinstance(glitch, Burst) else 0
+        # Half as much is shown after the trigger as before it.
+        start = min(start, glitch.delay - half, -2 * (glitch.delay + half))
     lead = int(np.clip(-1.2 * start, *_LEAD_LIMITS) * noise.samples / noise.duration)
     step = lead // _MOST_POINTS + 1
     indices = index + step * np.arange(-lead // step, lead // 2 // step + 1)

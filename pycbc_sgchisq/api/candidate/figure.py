@@ -6,21 +6,17 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.ticker import LogLocator, NullFormatter, StrMethodFormatter
 from pycbc.types import TimeSeries
 from scipy import fft, signal, stats
 
 from pycbc_sgchisq.api.candidate.curves import Curves
+from pycbc_sgchisq.api.candidate.glitch import Burst
 from pycbc_sgchisq.api.candidate.measurement import Measurement
+from pycbc_sgchisq.api.candidate.report import glitch_in_words
 
 _DATA, _TEMPLATE, _GLITCH, _CHISQ = "0.7", "#0072b2", "#d55e00", "#009e73"
-_PARAMETERS = {
-    "f0": "f0 {:.0f} Hz",
-    "q": "Q {:.1f}",
-    "gbw": "gbw {:.2g}",
-    "number": "number {}",
-    "mean_frequency": "about {:.0f} Hz",
-}
 _MAP_DURATION = 16
 _MAP_Q = 8
 _NOISE_SHARE = 0.99
@@ -32,7 +28,7 @@ def draw(found: Measurement, title: str, warnings: Sequence[str] = ()) -> Figure
     fits, residual, tiles, snr, chisq = figure.subplots(
         5, sharex=True, gridspec_kw={"height_ratios": [3, 2, 2.6, 1.4, 1.4]}
     )
-    reason = textwrap.fill(found.reason.text, 84)
+    reason = textwrap.fill(f"{found.reason.text} {glitch_in_words(found)}", 84)
     figure.suptitle(f"{title}\n{reason}", fontsize=10, parse_math=False)
     if warnings:
         text = textwrap.fill(warnings[0], 90, max_lines=3)
@@ -46,6 +42,9 @@ def draw(found: Measurement, title: str, warnings: Sequence[str] = ()) -> Figure
     _draw_strain(residual, curves, left)
     residual.set_ylabel("Residual (σ)")
     _draw_map(tiles, curves)
+    if isinstance(found.glitch, Burst):
+        _draw_box(tiles, found.glitch)
+    tiles.legend(loc="upper left", frameon=False, labelcolor="w", fontsize=9)
     snr.plot(curves.times, curves.snrs, color=_TEMPLATE)
     snr.plot(0, found.columns["snr"], "ko", markersize=4)
     snr.set(ylabel="SNR", ylim=(0, None))
@@ -69,17 +68,12 @@ def _series(spectrum: np.ndarray, found: Curves, seconds: float) -> TimeSeries:
 
 def _draw_fits(axes: Any, found: Measurement) -> None:
     curves = found.curves
-    spectra = {
-        "Data": (curves.data, _DATA),
-        f"Template, SNR {found.columns['snr']:.1f}": (curves.best_fit, _TEMPLATE),
-    }
+    spectra = {"Data": (curves.data, _DATA)}
     if glitch := found.glitch:
-        shape = ", ".join(
-            _PARAMETERS[k].format(v) for k, v in glitch.parameters.items()
-        )
-        family = glitch.family[:24]
-        label = f"Best glitch, SNR {glitch.snr:.1f} at {glitch.delay:+.3f} s"
-        spectra[f"{label}\n{family}: {shape}"] = glitch.spectrum, _GLITCH
+        # A burst takes any shape, so its SNR would always beat the template's.
+        name = "burst" if isinstance(glitch, Burst) else f"blip, SNR {glitch.snr:.1f}"
+        spectra[f"Best {name}"] = glitch.spectrum, _GLITCH
+    spectra[f"Template, SNR {found.columns['snr']:.1f}"] = curves.best_fit, _TEMPLATE
     _draw_strain(axes, curves, spectra)
     axes.set_ylabel("Whitened strain (σ)")
 
@@ -96,11 +90,9 @@ def _draw_strain(
 
 
 def _legend_above(axes: Any) -> None:
-    legend = axes.legend(
-        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2, frameon=False, fontsize=9
+    axes.legend(
+        loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False, fontsize=9
     )
-    for text in legend.get_texts():  # A family's name is the user's text.
-        text.set_parse_math(False)
 
 
 def _draw_map(axes: Any, found: Curves) -> None:
@@ -119,10 +111,16 @@ def _draw_map(axes: Any, found: Curves) -> None:
     )
     mesh.set_rasterized(True)
     axes.plot(*found.track, "w--", lw=1.2, label="Template's track")
-    axes.legend(loc="upper left", frameon=False, labelcolor="w", fontsize=9)
     axes.set(yscale="log", ylim=band, ylabel="Frequency (Hz)")
     _plain_log_ticks(axes, (1, 2, 5))
     axes.figure.colorbar(mesh, ax=axes, label="Normalised energy", pad=0.01)
+
+
+def _draw_box(axes: Any, burst: Burst) -> None:
+    box = burst.box
+    corner = burst.delay - box.duration / 2, box.low
+    style: dict[str, Any] = {"fill": False, "ec": _GLITCH, "lw": 2, "label": "Burst"}
+    axes.add_artist(Rectangle(corner, box.duration, box.high - box.low, **style))
 
 
 def _draw_chisq(axes: Any, found: Measurement) -> None:

@@ -1,11 +1,13 @@
-"""The glitch of the prior that fits a candidate best: its name and its waveform."""
+"""The blip and the burst that fit a candidate best: their words and their waveforms."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
+from pycbc_sgchisq.core.evidence.bursts import Box
 from pycbc_sgchisq.core.evidence.prior import shapes_of
+from pycbc_sgchisq.core.evidence.rival import Rival
 from pycbc_sgchisq.core.evidence.scan import BestGlitch
 from pycbc_sgchisq.core.fast.fourier_sums import phasors
 from pycbc_sgchisq.core.glitches.log_normal import LogNormalBlips
@@ -19,32 +21,72 @@ from pycbc_sgchisq.core.subspace.series import full_spectrum
 
 @dataclass(frozen=True, eq=False)
 class FittedGlitch:
-    """One shape at its best time, amplitude and phase."""
+    """A waveform that was fitted to the data near a trigger."""
 
-    #: Its section of the family file.
-    family: str
-    parameters: dict[str, float]
-    snr: float
-    #: In seconds after the trigger.
+    #: Of its middle, in seconds after the trigger.
     delay: float
-    #: Whitened, with the trigger at t = 0.
-    spectrum: np.ndarray
-    #: The same in the strain's units, as PyCBC's FrequencySeries would hold it.
+    #: In the strain's units, as PyCBC's FrequencySeries would hold it, with the trigger
+    #: at t = 0.
     unwhitened: np.ndarray
-    delta_f: float
+    noise: NoiseWeights
+
+    @property
+    def spectrum(self) -> np.ndarray:
+        """The same, whitened."""
+        return self.unwhitened * _whitening(self.noise)
 
     def strain(self) -> np.ndarray:
         """Return its samples, with the trigger at the first."""
-        return fft.irfft(self.unwhitened, norm="forward") * self.delta_f
+        # Nothing was fitted below the cutoff, but a sharp edge there would ring.
+        shares = np.arange(len(self.unwhitened)) * self.noise.delta_f / self.noise.f_low
+        taper = np.sin(np.pi / 2 * np.clip(4 * shares - 3, 0, 1)) ** 2
+        return fft.irfft(self.unwhitened * taper, norm="forward") * self.noise.delta_f
+
+    def _when(self) -> str:
+        side = "before" if self.delay < 0 else "after"
+        return f"{abs(self.delay):.3f} s {side} the trigger"
 
 
-def fitted_glitch(
+@dataclass(frozen=True, eq=False)
+class Blip(FittedGlitch):
+    """One shape of the prior, at its best time, amplitude and phase."""
+
+    snr: float
+    #: Its section of the family file.
+    family: str
+    parameters: dict[str, float]
+
+    def __str__(self) -> str:
+        if "q" in self.parameters:
+            shape = "a sine-Gaussian of {f0:.0f} Hz and Q {q:.1f}"
+        elif "gbw" in self.parameters:
+            shape = "a log-normal spectrum of f0 {f0:.0f} Hz and gbw {gbw:.2g}"
+        else:
+            shape = "number {number} of [{family}], at about {mean_frequency:.0f} Hz"
+        shape = shape.format(**self.parameters, family=self.family)
+        return f"a blip of SNR {self.snr:.1f}, {self._when()}, whose shape is {shape}"
+
+
+@dataclass(frozen=True, eq=False)
+class Burst(FittedGlitch):
+    """All that the data hold in one band for a time, noise included."""
+
+    box: Box
+
+    def __str__(self) -> str:
+        return (
+            f"a burst between {self.box.low:.0f} and {self.box.high:.0f} Hz, which "
+            f"lasts {self.box.duration:g} s and is centred {self._when()}"
+        )
+
+
+def blip_about(
+    index: int,
     best: BestGlitch,
     settings: Settings,
     noise: NoiseWeights,
-    index: int,
     data: np.ndarray,
-) -> FittedGlitch:
+) -> Blip:
     """Describe `best`, and fit it to the whitened `data` about sample `index`."""
     shapes = shapes_of(settings, noise.rate, noise.f_low)
     vectors = shapes.vectors[shapes.rows == best.row]
@@ -52,25 +94,28 @@ def fitted_glitch(
     delay = best.time - index * noise.duration / noise.samples
     frequencies = np.arange(len(data)) * noise.delta_f
     model = full_spectrum(shape, np.ones(1), noise) * phasors(-frequencies * delay)
-    whitening = np.sqrt(noise.weights[: len(data)].astype(float) * noise.scale)
-    model /= np.linalg.norm(model * whitening)
-    unit = model * whitening
+    model /= np.linalg.norm(model * _whitening(noise))
+    unit = model * _whitening(noise)
 
     section, parameters = _named(settings, best.row)
     if "f0" not in parameters:
         parameters["mean_frequency"] = frequencies @ abs(unit) ** 2
-    snr = np.vdot(unit, data)
-    # Nothing was fitted below the cutoff, but a sharp edge there would ring.
-    model *= np.sin(np.pi / 2 * np.clip(4 * frequencies / noise.f_low - 3, 0, 1)) ** 2
-    return FittedGlitch(
-        section,
-        parameters,
-        abs(best.snr),
-        delay,
-        snr * unit,
-        snr * model,
-        noise.delta_f,
-    )
+    model *= np.vdot(unit, data)
+    return Blip(delay, model, noise, abs(best.snr), section, parameters)
+
+
+def burst_about(index: int, rival: Rival) -> Burst:
+    """Return the burst that a job subtracts from a trigger at sample `index`."""
+    noise, box = rival.noise, rival.source
+    assert isinstance(box, Box)
+    model = full_spectrum(Basis(rival.vector[None], rival.start, 2), np.ones(1), noise)
+    model *= phasors(np.arange(len(model)) * index / noise.samples) / noise.scale**0.5
+    delay = box.time - index * noise.duration / noise.samples
+    return Burst(delay, model, noise, replace(box, low=max(box.low, noise.f_low)))
+
+
+def _whitening(noise: NoiseWeights) -> np.ndarray:
+    return np.sqrt(noise.weights[: noise.samples // 2 + 1].astype(float) * noise.scale)
 
 
 def _named(settings: Settings, row: int) -> tuple[str, dict[str, float]]:

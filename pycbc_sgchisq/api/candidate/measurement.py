@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from pycbc_sgchisq.api.candidate.curves import Curves, curves_about, whitened_data
-from pycbc_sgchisq.api.candidate.glitch import FittedGlitch, fitted_glitch
+from pycbc_sgchisq.api.candidate.glitch import Blip, Burst, blip_about, burst_about
 from pycbc_sgchisq.api.candidate.peak import Peak
 from pycbc_sgchisq.api.candidate.ranks import check_chisq_bins, stock_chisqs
 from pycbc_sgchisq.api.candidate.template import Candidate
@@ -36,8 +36,13 @@ class Measurement:
     reason: Reason
     #: If the search skips the trigger: the rank that it would have with `columns`.
     rank_if_tested: float | None
-    #: None if no glitch of the prior lies in the band.
-    glitch: FittedGlitch | None
+    #: The best of each kind, however faint. None if no such glitch lies in the band.
+    blip: Blip | None
+    burst: Burst | None
+    #: The one that the ranking weighs against a merger, or else the blip.
+    glitch: Blip | Burst | None
+    #: Whether that glitch competes with a merger.
+    competes: bool
     curves: Curves
     settings_name: str
     #: Seconds of its segment before the trigger.
@@ -55,15 +60,23 @@ class _ExplainingVeto(SingleDetOSGChisq):
         )
         return {name: value.item() for name, (value,) in (rows or {}).items()}
 
-    def explain(self, template: Any, peak: Peak) -> tuple[FittedGlitch | None, Curves]:
+    def glitches(self, template: Any, peak: Peak) -> tuple[Blip | None, Burst | None]:
         scan, index = self._scan(peak.stilde, peak.stilde.psd), peak.index
         segment, noise = scan.segment, scan.segment.noise
-        projector, window = self._for_triggers(template, noise, np.array([index]))
-        glitch = None
+        _, window = self._for_triggers(template, noise, np.array([index]))
+        blip = burst = None
         if best := scan.best_glitch(index, window):
             data = whitened_data(segment, index)
-            glitch = fitted_glitch(best, self.bases.settings, noise, index, data)
-        return glitch, curves_about(peak, projector, segment, glitch)
+            blip = blip_about(index, best, self.bases.settings, noise, data)
+        if rival := scan.best_burst(index, window):
+            burst = burst_about(index, rival)
+        return blip, burst
+
+    def curves(self, template: Any, peak: Peak, glitch: Blip | Burst | None) -> Curves:
+        segment = self._scan(peak.stilde, peak.stilde.psd).segment
+        at = np.array([peak.index])
+        projector, _ = self._for_triggers(template, segment.noise, at)
+        return curves_about(peak, projector, segment, glitch)
 
 
 class Examiner:
@@ -110,9 +123,12 @@ class Examiner:
         with failing_to(f"rank by {self._ranking}"):
             asked = self._ranking, self._keywords
             reason = reason_for(stock | searched, *asked, settings)
-            if_tested = reason_for(stock | ours, *asked).rank
+            if_tested = reason_for(stock | ours, *asked)
+        competes = if_tested.rival != "none"
         with one_blas_thread():
-            glitch, curves = veto.explain(candidate.template, peak)
+            blip, burst = veto.glitches(candidate.template, peak)
+            glitch = burst if competes and if_tested.kind == "burst" else blip
+            curves = veto.curves(candidate.template, peak, glitch)
         return Measurement(
             candidate=candidate,
             time=peak.time,
@@ -120,8 +136,11 @@ class Examiner:
             as_searched=stock | searched,
             ranking=self._ranking,
             reason=reason,
-            rank_if_tested=None if searched is ours else if_tested,
+            rank_if_tested=None if searched is ours else if_tested.rank,
+            blip=blip,
+            burst=burst,
             glitch=glitch,
+            competes=competes and glitch is not None,
             curves=curves,
             settings_name=veto.bases.settings.name,
             lead=peak.index / curves.sample_rate,

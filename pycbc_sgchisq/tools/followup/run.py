@@ -15,9 +15,10 @@ from pycbc_sgchisq.api.candidate.ranks import needs_joint_chisq, our_ranking
 from pycbc_sgchisq.api.scales import check_scales
 from pycbc_sgchisq.errors import InputError, failing_to
 from pycbc_sgchisq.io.figures import save_figure
-from pycbc_sgchisq.plugin.ranking_names import our_form, ranking_keywords
+from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.plugin.reasons import reason_for
+from pycbc_sgchisq.plugin.statistic_keywords import obeyed_keywords
 from pycbc_sgchisq.tools._command import flag_of
 from pycbc_sgchisq.tools._job.inputs import overwhitened_segments
 from pycbc_sgchisq.tools._job.strain import conditioned_strain
@@ -37,8 +38,12 @@ _VARIATION_OPTIONS = (
 def follow_up(opt: argparse.Namespace) -> None:
     """Print the candidate's numbers and the reason for its rank, and draw it."""
     found, warnings = measure(opt)
-    print("\n".join(report.lines(found) + _odds_line(opt, found)), flush=True)
-    print(found.reason.text, file=sys.stderr)
+    lines = report.lines(found)
+    for name in _also_printed(opt):
+        reason = reason_for(found.as_searched, name, _keywords(opt, found.ranking))
+        lines.append(f"{name} = {reason.rank:.6g}")
+    print(*lines, sep="\n", flush=True)
+    print(*report.account(found), sep="\n", file=sys.stderr)
     for warning in warnings:
         logger.warning(warning)
     title = report.title(found, opt.channel_name[:2])
@@ -65,7 +70,7 @@ def measure(opt: argparse.Namespace) -> tuple[Measurement, list[str]]:
             f"--sngl-ranking {opt.sngl_ranking} needs the job's --psdvar-* options and "
             f"--psd-estimation; {flag_of(absent[0])} is missing"
         )
-    examiner = Examiner(opt, candidate, ranking, _keywords(opt))
+    examiner = Examiner(opt, candidate, ranking, _keywords(opt, ranking))
 
     strain = conditioned_strain(opt)
     segments = overwhitened_segments(opt, strain)
@@ -80,17 +85,15 @@ def measure(opt: argparse.Namespace) -> tuple[Measurement, list[str]]:
     return found, report.warnings(found) + warnings
 
 
-def _odds_line(opt: argparse.Namespace, found: Measurement) -> list[str]:
+def _also_printed(opt: argparse.Namespace) -> list[str]:
     """A stock name once stood for its ``_odds`` form, so scripts look for that line."""
     name = our_form(opt.sngl_ranking, "odds")
-    if opt.sngl_ranking in RANKINGS or name in (None, found.ranking):
-        return []
-    rank = reason_for(found.as_searched, str(name), _keywords(opt)).rank
-    return [f"{name} = {rank:.6g}"]
+    return [name] if name and opt.sngl_ranking not in RANKINGS else []
 
 
-def _keywords(opt: argparse.Namespace) -> dict[str, float]:
-    return ranking_keywords(" ".join(opt.statistic_keywords).split())
+def _keywords(opt: argparse.Namespace, ranking: str) -> dict[str, float]:
+    words = " ".join(opt.statistic_keywords).split()
+    return obeyed_keywords(words, ranking, *_also_printed(opt))
 
 
 def _check_given_psd(stilde: Any, f_low: float) -> list[str]:
