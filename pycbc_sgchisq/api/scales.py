@@ -48,7 +48,7 @@ def check_scales(
     # A PSD may be poor in one band, but a wrong scale shows in all.
     lowest, highest = min(levels.values()), max(levels.values())
     if highest < 1 / _REFUSED_BEYOND or lowest > _REFUSED_BEYOND:
-        level = np.median(list(levels.values()))
+        level = float(np.median(list(levels.values())))
         raise InputError(
             f"the data and the PSD do not match, as the noise has {level:.2g} times "
             f"the PSD's power: {_TOO_QUIET if level < 1 else _TOO_LOUD}"
@@ -64,7 +64,7 @@ def check_scales(
 
 def noise_levels(
     spectrum: np.ndarray, psd: np.ndarray, delta_f: float, f_low: float
-) -> dict[tuple[float, float], float]:
+) -> dict[tuple[int, int], float]:
     """Return the noise's power over the PSD in each band, or nothing if it has none.
 
     Medians over tiles of time and frequency pass over glitches, signals and lines.

@@ -158,7 +158,7 @@ def _merger_and_first_sample(
     width = int(_PEAK_TO_MERGER / 2 * size / period) + 1
     quietest = int(ndimage.maximum_filter1d(amplitude, width, mode="wrap").argmin())
     after_peak = quietest * period / size > merger + offset
-    return merger, quietest - size * after_peak
+    return merger, quietest - size * bool(after_peak)
 
 
 def _resized(array: np.ndarray, count: int) -> np.ndarray:

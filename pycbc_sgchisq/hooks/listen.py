@@ -21,8 +21,8 @@ def attach(module: ModuleType) -> None:
 
     # The script may have imported it by name before PyCBC loaded us.
     for names in vars(module), vars(sys.modules["__main__"]):
-        if names.get(stock_add.__name__) is stock_add:
-            names[stock_add.__name__] = add_common_pycbc_options
+        if names.get("add_common_pycbc_options") is stock_add:
+            names["add_common_pycbc_options"] = add_common_pycbc_options
 
 
 @functools.cache

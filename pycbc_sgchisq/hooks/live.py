@@ -59,7 +59,7 @@ def _unless_offline_only(veto: Any, opt: Any) -> Iterator[None]:
     try:
         yield
     except AttributeError as error:
-        if error.obj is not opt or options_given(veto, opt):
+        if options_given(veto, opt) or error.obj is not opt:
             raise
         logger.warning("%s is off: Live has no option %s", veto, error.name)
 

@@ -3,11 +3,13 @@
 import functools
 import sys
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 from pycbc_sgchisq.errors import InputError
 from pycbc_sgchisq.hooks.program import Program
-from pycbc_sgchisq.hooks.records import read_records
+from pycbc_sgchisq.hooks.records import Record, read_records
+from pycbc_sgchisq.plugin.columns import COLUMNS, missing_column
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.plugin.statistic_keywords import our_keywords
 
@@ -24,10 +26,17 @@ def start(program: Program) -> None:
     if program.our_words:
         # Now, since many programs hand a ranking bare arrays, with no record.
         inputs = [value for key, value in vars(opt).items() if "output" not in key]
-        read_records(_strings(inputs))
+        _require_columns(read_records(_strings(inputs)), named)
     words = getattr(opt, "statistic_keywords", None) or ()
     if keywords := our_keywords(words, [*named, *program.shown_rankings]):
         _bind(keywords)
+
+
+def _require_columns(records: list[Record], rankings: list[str]) -> None:
+    needed = [c for name in rankings for c in RANKINGS[name].columns if c in COLUMNS]
+    for record, name in product(records, needed):
+        if record.triggers and name not in record.columns:
+            raise InputError(f"{record.path}: {missing_column(name)}")
 
 
 def _bind(keywords: dict[str, float]) -> None:

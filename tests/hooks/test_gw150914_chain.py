@@ -1,5 +1,6 @@
 """The manual's commands, from strain to false-alarm rates and plots."""
 
+import re
 import subprocess
 import sys
 
@@ -30,6 +31,10 @@ def folder(tmp_path_factory):
     return folder
 
 
+def ranking_in(heading, language="bash"):
+    return re.search(r"newsnr_\w+", block("workflows.md", heading, language))[0]
+
+
 def test_the_event_is_the_loudest_coincidence(folder):
     with h5py.File(folder / "statmap.hdf") as file:
         foreground = file["foreground"]
@@ -42,7 +47,7 @@ def test_the_event_is_the_loudest_coincidence(folder):
             row = foreground[f"{ifo}/trigger_id"][loudest]
             triggers = read_triggers(folder / f"{ifo}-merged.hdf")
             assert triggers["osg_chisq_dof"][row] > 0
-            squares += rank(triggers, "newsnr_odds")[row] ** 2
+            squares += rank(triggers, ranking_in("The same by hand"))[row] ** 2
         assert foreground["stat"][loudest] == pytest.approx(squares**0.5, rel=1e-5)
         assert foreground["stat"][loudest] > 2 * file["background_exc/stat"][:].max()
 
@@ -51,7 +56,7 @@ def test_cuts_and_keywords_in_sngls_findtrigs(folder):
     for words in commands("workflows.md", "Cuts"):
         run_forked(words, folder)
     triggers = read_triggers(folder / "H1-merged.hdf")
-    loud = rank(triggers, "newsnr_osg") > 3.6
+    loud = rank(triggers, "newsnr_osg", osg_offset=0) > 3.6
     expected = loud & (triggers["osg_chisq"] < 1.5 * triggers["osg_chisq_dof"])
     assert 0 < expected.sum() < loud.sum() < len(loud)
     with h5py.File(folder / "singles.hdf") as file:
@@ -66,12 +71,15 @@ def test_register_serves_a_script_that_imports_only_events(folder):
     script = block("workflows.md", "In Python", "python")
     script += "import sys; assert 'pycbc.waveform' not in sys.modules"
     printed = subprocess.check_output([sys.executable, "-c", script], cwd=folder)
-    expected = rank(read_triggers(folder / "H1-merged.hdf"), "newsnr_odds").max()
+    triggers = read_triggers(folder / "H1-merged.hdf")
+    expected = rank(triggers, ranking_in("In Python", "python")).max()
     assert float(printed) == pytest.approx(expected)
 
 
 def test_plots(folder):
-    for words in commands("workflows.md", "Plots"):
+    for words in commands("workflows.md", "Plots") + commands(
+        "review.md", "The χ² plot"
+    ):
         run_forked(words, folder)
     for name, word in [
         ("snrchi.png", "sine-Gaussian"),

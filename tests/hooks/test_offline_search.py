@@ -20,8 +20,8 @@ from pycbc_sgchisq.plugin.columns import (
     written_columns,
 )
 from pycbc_sgchisq.plugin.ranking_names import our_form
-from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.plugin.reasons import reason_for
+from support.columns import assert_glitches_compete
 from support.doc_blocks import commands
 from support.forked import run_forked
 from support.offline_search import (
@@ -35,8 +35,8 @@ from support.offline_search import (
 )
 from support.programs import CHECKOUT, read_attributes, read_triggers
 
-STOCK, OURS = "newsnr_sgveto_psdvar", "newsnr_sgveto_psdvar_odds"
-RATE = {"osg_glitch_rate": 0.02}
+STOCK, OURS = "newsnr_sgveto_psdvar", "newsnr_sgveto_psdvar_bayes"
+RATE = {"osg_blip_rate": 0.02}
 
 
 @pytest.fixture(scope="module")
@@ -53,8 +53,8 @@ def search(inputs, tmp_path_factory):
     cache += " --psd-model aLIGOZeroDetHighPower --low-frequency-cutoff 20"
     cache += " --sample-rate 1024 --loss-samples 0 --output-file cache.hdf"
     run_forked(cache.split(), inputs)
-    more = "--cache cache.hdf --statistic-keywords osg_glitch_rate:0.02"
-    more += " --ranking odds --fit-threshold 4.5"
+    more = "--cache cache.hdf --statistic-keywords osg_blip_rate:0.02"
+    more += " --fit-threshold 4.5"  # Minutes of data have few triggers above 6.
     configure, _ = commands("workflows.md", "Turning the test on")
     run_forked([*configure, *more.split()], inputs)
     search = generate(inputs / "osg.ini", tmp_path_factory.mktemp("elsewhere"))
@@ -84,11 +84,9 @@ def test_every_job_has_the_same_ranking_and_threshold(search):
     for program in ("coinc", "sngls", "fit_by_template", "plot_binnedhist"):
         assert search.values(program, "--sngl-ranking") == {OURS}
         for job in search.named(program):
-            assert "sngl_ranking_osg_glitch_rate:0.02" in search.words(job)
+            assert "sngl_ranking_osg_blip_rate:0.02" in search.words(job)
     for program in ("fit_by_template", "plot_binnedhist"):
-        assert search.values(program, "--stat-threshold") == {
-            f"{RANKINGS['newsnr_odds'].fit_threshold:g}"
-        }
+        assert search.values(program, "--stat-threshold") == {"4.5"}
 
 
 def test_the_merger_is_the_loudest_candidate(search):
@@ -105,6 +103,7 @@ def test_every_column_survives_merging_and_reading(search):
     reader = SingleDetTriggers(merged(search, "H1"), "H1")
     assert sorted(zip(*(getattr(reader, n) for n in names), strict=True)) == expected
     assert expected and NOT_COMPUTED in reader[EVIDENCE] and reader[EVIDENCE].max() > 30
+    assert_glitches_compete(reader)
 
 
 def test_our_plots_are_made_and_laid_out(search):
@@ -152,7 +151,11 @@ def expected_cells(ifo, path, row, name, keywords):
     values = {
         "osg χ²/dof": f"{chisq / max(dof, 1):.2f}",
         "osg dof": str(dof),
-        **{c.label: f"{trigger[n]:.2f}" for n, c in COLUMNS.items() if n in trigger},
+        **{
+            c.label: f"{trigger[n]:.2f}" if trigger[n] > c.blank else "not computed"
+            for n, c in COLUMNS.items()
+            if n in trigger
+        },
     }
     return {
         "": ifo,
@@ -175,7 +178,7 @@ def test_the_table_of_a_candidate(search, tmp_path):
     words += ["--statmap-file-subspace-name", "foreground", "--trigger-id", number]
     words += ["--bank-file", bank(search), "--output-file", "page.html"]
     words += ["--sngl-ranking", OURS]
-    words += ["--statistic-keywords", "sngl_ranking_osg_glitch_rate:0.02"]
+    words += ["--statistic-keywords", "sngl_ranking_osg_blip_rate:0.02"]
     run_forked(words, tmp_path)
     assert table_of(tmp_path / "page.html") == [
         expected_cells(ifo, merged(search, ifo), row, OURS, RATE)
@@ -221,7 +224,7 @@ def test_the_table_of_a_trigger(search, tmp_path):
 
 def test_the_marked_down_pair_is_listed_and_its_command_runs(search, tmp_path):
     (tmp_path / "output").symlink_to(search.path.parent)
-    (words,) = commands("workflows.md", "Checking that no merger was lost")
+    (words,) = commands("review.md", "The marked-down list")
     words = [path for word in words for path in sorted(tmp_path.glob(word)) or [word]]
     run_forked([*words, "--min-rank", 5], tmp_path)
     with (tmp_path / "marked-down.csv").open() as file:
@@ -235,7 +238,9 @@ def test_the_marked_down_pair_is_listed_and_its_command_runs(search, tmp_path):
     (elsewhere := tmp_path / "elsewhere").mkdir()
     printed = run_forked(shlex.split(second["followup"]), elsewhere)
     found = dict(re.findall(r"(?m)^(\w+) = (\S+)", printed))
-    listed = {"snr": "snr", EVIDENCE: EVIDENCE, STOCK: "stock_rank", OURS: "osg_rank"}
+    listed = {name: name for name in ("snr", *COLUMNS) if second.get(name)}
+    assert len(listed) > 6
+    listed |= {STOCK: "stock_rank", OURS: "osg_rank"}
     for name, column in listed.items():
         assert float(found[name]) == pytest.approx(float(second[column]), abs=0.05)
     assert "WARNING" not in printed and list(elsewhere.glob("followup-L1-*.png"))

@@ -1,7 +1,6 @@
 """The rankings and cuts against plain formulas, through each of PyCBC's readers."""
 
 import math
-import re
 import subprocess
 import sys
 
@@ -12,18 +11,25 @@ from pycbc.events import cuts, ranking, stat
 from pycbc.io.hdf import ReadByTemplate, SingleDetTriggers
 
 from pycbc_sgchisq.errors import InputError
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import (
+    BURST_EVIDENCE,
+    EVIDENCE,
+    MERGER_EVIDENCE,
+    NOT_COMPUTED,
+    WITHOUT_BLIP,
+    WITHOUT_BURST,
+)
+from pycbc_sgchisq.plugin.penalty import penalty
 from pycbc_sgchisq.plugin.rankings import (
-    ODDS_DEFAULTS,
     PENALTY_DEFAULTS,
     RANKINGS,
-    penalty,
+    ranking_constants,
 )
 from support.programs import CHECKOUT
 
 rank = ranking.get_sngls_ranking_from_trigs
 PENALISED = [
-    f"{n}_osg" for n in ranking.reqd_datasets if re.match("newsnr(?!.*(osg|odds))", n)
+    f"{n}_osg" for n in ranking.reqd_datasets if "newsnr" in n and n not in RANKINGS
 ]
 ROWS, PER_TEMPLATE, LIVE_FROM = 60, 20, 25
 ADVICE = r"--osg-chisq\b.*pycbc_sgchisq_add"
@@ -44,8 +50,12 @@ def columns():
         dof = rng.choice([0, 1, 12, 100], ROWS).astype("i4")
         columns[name] = (dof * rng.lognormal(0.5, 1.5, ROWS)).astype("f4")
         columns[f"{name}_dof"] = dof
-    computed = rng.uniform(-9, 1.1 * columns["snr"] ** 2 / 2) * rng.choice([0, 1], ROWS)
-    columns[EVIDENCE] = np.where(columns["osg_chisq_dof"], computed, NOT_COMPUTED)
+    tested, snr = columns["osg_chisq_dof"] > 0, columns["snr"]
+    for name in EVIDENCE, BURST_EVIDENCE, MERGER_EVIDENCE:
+        computed = rng.uniform(-9, 1.1 * snr**2 / 2) * rng.choice([0, 1], ROWS)
+        columns[name] = np.where(tested, computed, NOT_COMPUTED)
+    for name in WITHOUT_BLIP, WITHOUT_BURST:
+        columns[name] = rng.uniform(0, snr) * tested
     return columns
 
 
@@ -126,7 +136,7 @@ def test_untested_triggers_keep_the_stock_ranking_exactly(columns, name):
     ],
 )
 def test_the_defaults_tell_loud_mergers_from_glitches(snr, chisq, dof, is_signal):
-    factor = penalty(snr, chisq, dof)
+    factor = penalty(snr, chisq, dof, PENALTY_DEFAULTS)
     assert factor == 1 if is_signal else factor > 2.5
 
 
@@ -177,7 +187,9 @@ def test_no_triggers(columns, name):
     assert rank({n: x[:0] for n, x in columns.items()}, name).shape == (0,)
 
 
-@pytest.mark.parametrize("name", ["newsnr_osg", "osg_snr", "newsnr_odds"])
+@pytest.mark.parametrize(
+    "name", ["newsnr_osg", "osg_snr", "newsnr_odds", "newsnr_bayes"]
+)
 @pytest.mark.parametrize(
     "key, value",
     [
@@ -187,6 +199,7 @@ def test_no_triggers(columns, name):
         ("osg_offset", "one"),
         ("osg_ofset", 1),
         ("osg_glitch_rate", 0),
+        ("osg_burst_rate", -1),
     ],
 )
 def test_bad_constants_are_named(columns, name, key, value):
@@ -232,5 +245,5 @@ print(cuts.apply_trigger_cuts(rows, cut))
 def test_the_manual_gives_every_name_and_default():
     page = (CHECKOUT / "docs" / "ranking.md").read_text()
     assert [name for name in RANKINGS if f"`{name}`" not in page] == []
-    for name, value in (PENALTY_DEFAULTS | ODDS_DEFAULTS).items():
+    for name, value in ranking_constants({}).items():
         assert f"| `{name}` | {value:g} |" in page

@@ -7,16 +7,12 @@ import numpy as np
 import pytest
 
 from pycbc_sgchisq.bases import bank as bank_bases
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
 from support import reference
+from support.columns import assert_computed_for
 from support.in_process import Bench
 
 INDICES = np.arange(8900, 10100, 37)
 PRESETS = ["search", "paper"]
-
-
-def blank(column):
-    return NOT_COMPUTED if column == EVIDENCE else 0
 
 
 @pytest.fixture
@@ -161,8 +157,7 @@ def test_what_is_not_finite_never_reaches_a_column(bench, bad, caplog):
     veto = bench.veto({"osg-chisq-joint": True}, chisq_bins="4")
     arguments = bench.arguments(bench.noise(7), INDICES)
     arguments[0][1600] = bad
-    for name, values in veto.values(*arguments).items():
-        np.testing.assert_array_equal(values, blank(name))
+    assert_computed_for(veto.values(*arguments), False)
     assert "not finite" in caplog.text
 
 
@@ -171,8 +166,7 @@ def test_what_is_not_finite_never_reaches_a_column(bench, bad, caplog):
 def test_a_useless_template_gives_zeros(bench, bad, caplog):
     arguments = bench.arguments(bench.noise(7), INDICES)
     bench.h[:] = bad
-    for name, values in bench.veto().values(*arguments).items():
-        np.testing.assert_array_equal(values, blank(name))
+    assert_computed_for(bench.veto().values(*arguments), False)
     assert "left 0" in caplog.text
 
 
@@ -186,8 +180,7 @@ def test_snr_threshold(bench, ours, stock, threshold):
     columns = bench.columns(data, INDICES, flags, chisq_snr_threshold=stock)
     snr = reference.snr(bench.space, bench.h, data, INDICES)
     assert snr.min() < 2 < 3 < snr.max()
-    for name, values in columns.items():
-        np.testing.assert_array_equal(values > blank(name), snr > threshold)
+    assert_computed_for(columns, snr > threshold)
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,12 @@ from pycbc.inject import InjectionSet
 from pycbc.io import FieldArray
 
 
-def injection_options(folder, times):
+def injection_options(folder, times, distance=1200.0):
     """Return the options that add a 36+32 M☉ merger at each time."""
     source = {
         "mass1": 36.0,
         "mass2": 32.0,
-        "distance": 1200.0,
+        "distance": float(distance),
         "f_lower": 15.0,
         "f_ref": 20.0,
         "approximant": "IMRPhenomD",

@@ -60,13 +60,17 @@ CALLS = {
         "max_dof": 12,
     },
 }
-PINNED_ODDS = ("newsnr_sgveto_odds", "newsnr_sgveto_psdvar_odds")
+PINNED_ODDS = [
+    f"{stock}_{form}"
+    for stock in ("newsnr_sgveto", "newsnr_sgveto_psdvar")
+    for form in ("odds", "bayes")
+]
 KEYWORDS = {
     "defaults": {},
     "eased": {"osg_scale": 0.15, "osg_offset": 0.3},
-    "rate": {"osg_glitch_rate": 0.01},
+    "rate": {"osg_glitch_rate": 0.01, "osg_blip_rate": 0.01, "osg_burst_rate": 0.1},
 }
-SEARCH = Path(__file__).parents[1] / "tools/study/coincident/small.ini"
+SEARCH = Path(__file__).parents[1] / "study/small.ini"
 STUDY = """\
 [study]
 title = A stored study
@@ -148,9 +152,9 @@ def ranked(name, keywords, triggers):
 
 
 def spread_triggers(count=300):
-    """Return triggers that meet every constant of the `_odds` formula."""
+    """Return triggers that meet every constant of the `_odds` and `_bayes` formulas."""
     # Unlike a random generator's, this sequence is the same in every NumPy.
-    u = np.outer(np.sqrt([2, 3, 5, 7, 11]), np.arange(1, count + 1)) % 1
+    u = np.outer(np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]), np.arange(1, count + 1)) % 1
     snr, dof = 5 + 15 * u[0], 2 * np.rint(2 + 18 * u[1])
     return {
         "snr": snr,
@@ -160,6 +164,10 @@ def spread_triggers(count=300):
         "osg_chisq": dof + snr**2 * u[3] ** 3,
         "osg_chisq_dof": dof.astype(int),
         "osg_glitch_evidence": 0.6 * snr**2 * u[4] - 10,
+        "osg_burst_evidence": 0.6 * snr**2 * u[5] - 10,
+        "osg_merger_evidence": 0.8 * snr**2 * u[6] - 10,
+        "osg_snr_without_blip": snr * u[7] ** 2,
+        "osg_snr_without_burst": snr * u[8] ** 2,
     }
 
 
@@ -185,7 +193,7 @@ def _learn(scratch):
 
 
 def _store(scratch):
-    from pycbc.events.ranking import sngls_ranking_function_dict
+    from pycbc_sgchisq.plugin.rankings import RANKINGS
 
     write_bank("bank.hdf", ROWS)
     Path("family.ini").write_text(FAMILY)
@@ -221,8 +229,7 @@ def _store(scratch):
         "calls": {name: called(keywords) for name, keywords in CALLS.items()},
         "rankings": {
             name: {k: ranked(name, words, triggers) for k, words in KEYWORDS.items()}
-            for name in sngls_ranking_function_dict
-            if "osg" in name or "odds" in name
+            for name in RANKINGS
         },
     }
     Path("values.json").write_text(json.dumps(values) + "\n")

@@ -11,14 +11,28 @@ from pycbc.frame import read_frame
 from pycbc.inject import InjectionSet
 from pycbc.io import FieldArray
 
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import (
+    COLUMNS,
+    EVIDENCE,
+    FORMAT_VERSION,
+    NOT_COMPUTED,
+    written_columns,
+)
 from pycbc_sgchisq.tools._job import matched_filter
 from pycbc_sgchisq.tools.add.command import main
 from support import release
+from support.columns import assert_glitches_compete, assert_same_values
 from support.doc_blocks import block, run_shell
 from support.gwosc_files import write_gwosc
 from support.jobs import ESTIMATED_PSD, FAKE_START, gaussian_job, gw150914_job
-from support.programs import as_arguments, data, inspiral, read_triggers, write_bank
+from support.programs import (
+    as_arguments,
+    data,
+    inspiral,
+    read_attributes,
+    read_triggers,
+    write_bank,
+)
 
 TEMPLATES = [(36, 29), (60, 40, 0.5, -0.2), (3, 2), (14, 9), (30, 30)]
 
@@ -48,10 +62,8 @@ class Job:
         assert added.keys() == self.in_loop.keys()
         for name, expected in self.in_loop.items():
             assert added[name].dtype == expected.dtype
-            if name in ("osg_chisq", "osg_joint_chisq"):
-                np.testing.assert_allclose(added[name], expected, rtol=1e-3)
-            elif name == EVIDENCE:
-                np.testing.assert_allclose(added[name], expected, rtol=1e-4, atol=1e-3)
+            if name in COLUMNS:
+                assert_same_values(name, added[name], expected)
             else:
                 np.testing.assert_array_equal(added[name], expected)
         with h5py.File(path) as file:
@@ -103,6 +115,7 @@ def test_the_manuals_command_on_real_data(real):
     untested = real.in_loop[EVIDENCE] == NOT_COMPUTED
     np.testing.assert_array_equal(untested, real.in_loop["osg_chisq_dof"] == 0)
     real.assert_matches(real.folder / "H1-job-osg.hdf")
+    assert_glitches_compete(real.in_loop)
     assert real.stock.read_bytes() == before
 
 
@@ -143,20 +156,25 @@ def test_old_columns_are_replaced(real, tmp_path, caplog, monkeypatch):
     assert "input's osg_joint_chisq, osg_joint_chisq_dof, which" in caplog.text
 
 
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("name", ["default", "cache"])
-def test_a_file_of_the_first_release_gains_the_evidence(name, tmp_path, monkeypatch):
-    shutil.copytree(Path(__file__).parents[1] / "releases/0.1.0", tmp_path / "old")
-    monkeypatch.chdir(tmp_path / "old")
-    options = release.job() | release.FLAGS[name] | {"osg-chisq-own-bases": True}
+def test_an_earlier_releases_file_gains_the_rest(name, version, tmp_path, monkeypatch):
+    stored = Path(__file__).parents[1] / f"releases/0.{version}.0"
+    monkeypatch.chdir(shutil.copytree(stored, tmp_path / "old"))
+    options = release.job() | release.FLAGS[name]
+    options |= {"osg-chisq-own-bases": version == 1 or None}
     files = {"trigger-file": f"H1-{name}.hdf", "output": "added.hdf"}
     main(as_arguments(options | files))
     old, added = read_triggers(files["trigger-file"]), read_triggers("added.hdf")
-    assert added.keys() - old.keys() == {EVIDENCE}
+    new = {name for name, c in written_columns(False).items() if c.since > version}
+    assert added.keys() - old.keys() == new
     for column, values in old.items():
-        np.testing.assert_allclose(added[column], values, rtol=2e-3, err_msg=column)
-    expected = inspiral("job.hdf", options)[EVIDENCE]
-    assert expected.max() > 10
-    np.testing.assert_allclose(added[EVIDENCE], expected, rtol=1e-4, atol=1e-3)
+        np.testing.assert_allclose(added[column], values, 2e-3, 1e-3, err_msg=column)
+    expected = inspiral("job.hdf", options)
+    assert_glitches_compete(expected)
+    for column in new:
+        assert_same_values(column, added[column], expected[column])
+    assert read_attributes("added.hdf") == read_attributes("job.hdf")
 
 
 def test_a_noise_curve_as_a_spreadsheet_saves_it(tmp_path):
@@ -252,4 +270,9 @@ def test_unusable_trigger_files(real, tmp_path):
     with h5py.File(source, "r+") as file:
         file["H1/template_boundaries"] = [0]
     with pytest.raises(SystemExit, match="is a merged file"):
+        real.add(tmp_path / "out.hdf", source=source)
+    shutil.copy(real.folder / "in-loop.hdf", source)
+    with h5py.File(source, "r+") as file:
+        file["H1"].attrs["osg_chisq_format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(SystemExit, match=f"in format {FORMAT_VERSION + 1}.*upgrade"):
         real.add(tmp_path / "out.hdf", source=source)

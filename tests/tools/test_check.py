@@ -46,8 +46,8 @@ def test_notices_a_chisq_that_is_one_percent_off(monkeypatch):
 
 
 def test_notices_an_evidence_that_is_doubled(monkeypatch):
-    right = GlitchScan.log_evidence
-    monkeypatch.setattr(GlitchScan, "log_evidence", lambda *args: right(*args) + 0.7)
+    right = GlitchScan.evidence
+    monkeypatch.setattr(GlitchScan, "evidence", lambda *a: (right(*a)[0] + 0.7, 0))
     with pytest.raises(RuntimeError, match="expected"):
         known_values.evidence()
 

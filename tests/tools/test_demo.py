@@ -22,14 +22,14 @@ def test_demo_shows_a_merger_that_only_stock_ranks_below_a_glitch(tmp_path):
     start = next(i for i, line in enumerate(lines) if "newsnr" in line) + 1
     rows = lines[start : lines.index("", start)]
     snr, stock, ours = np.array([row.split()[-3:] for row in rows], float).T
-    is_merger = np.array([row.startswith("merger") for row in rows])
+    is_merger = np.array(["merger" in row for row in rows])
     assert (is_merger.sum(), len(rows)) == (5, 10)
     assert snr.max() == pytest.approx(triggers["snr"].max(), abs=0.051)
-    highest = RANKINGS["newsnr_sgveto_odds"].function(triggers).max()
+    highest = RANKINGS["newsnr_sgveto_bayes"].function(triggers).max()
     assert ours.max() == pytest.approx(highest, abs=0.051)
     below = np.sum(stock[is_merger] < stock[~is_merger].max())
     assert below > 0
     assert f"newsnr_sgveto puts {below} of the 5" in done.stdout
     assert ours[is_merger].min() > ours[~is_merger].max()
-    assert "newsnr_sgveto_odds puts none of the 5" in done.stdout
+    assert "newsnr_sgveto_bayes puts none of the 5" in done.stdout
     assert (folder / "chisq-snr.png").read_bytes().startswith(b"\x89PNG")

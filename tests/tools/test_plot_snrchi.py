@@ -11,7 +11,12 @@ from pycbc.results.render import render_default
 from pycbc.workflow import SegFile
 from pycbc.workflow.core import segments
 
-from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import (
+    EVIDENCE,
+    NOT_COMPUTED,
+    WITHOUT_BLIP,
+    WITHOUT_BURST,
+)
 from pycbc_sgchisq.plugin.ranking_names import our_form
 from pycbc_sgchisq.plugin.rankings import FORMS, RANKINGS
 from pycbc_sgchisq.tools import _results
@@ -71,12 +76,13 @@ def test_points_and_lines_are_where_they_belong(tmp_path, monkeypatch):
 @pytest.mark.parametrize("form", FORMS)
 def test_a_point_has_the_colour_of_its_own_rank(tmp_path, form):
     name = our_form("newsnr_sgveto_psdvar", form)
-    evidences = [x for x in RANKINGS[name].columns if x in COLUMNS and "chisq" not in x]
+    evidences = [x for x in RANKINGS[name].columns if x.endswith("_evidence")]
     # Alike on the axes, but one lies in noise of four times the variance.
     rows = [(10, 10, 10), (10.2, 10, 10), (10.2, 10, 10), (7, 0, 0)]
     with h5py.File(source := trigger_file(tmp_path / "in.hdf", rows), "a") as file:
         file["H1"].update(chisq=[2.0] * 4, chisq_dof=[2] * 4, sg_chisq=[1.0] * 4)
         file["H1/psd_var_val"] = [4.0, 4, 1, 1]
+        file["H1"].update(dict.fromkeys([WITHOUT_BLIP, WITHOUT_BURST], (0.0,) * 4))
         file["H1"].update(dict.fromkeys(evidences, (-9, -9, -9, NOT_COMPUTED)))
     plot, text = figure.draw([points.read_points([source], name, {})], [6])
     assert drawn(plot.axes[0]) == [[[10, 1]], [[10.2, 1]]]
@@ -161,6 +167,7 @@ def test_bad_input_is_named(tmp_path, monkeypatch):
         "absent.hdf --trigger-files h1.hdf": "absent.hdf",
         "h1.hdf --statistic-keywords sngl_ranking_osg_scale:0": "osg_scale must be",
         "h1.hdf --statistic-keywords osg_scale:2": "sngl_ranking_osg_scale",
+        "h1.hdf --statistic-keywords sngl_ranking_osg_blip_rate:2": "has no effect",
         "h1.hdf --veto-file absent.xml --segment-name x": "--veto-file absent.xml",
     }.items():
         with pytest.raises(SystemExit, match=message):

@@ -110,7 +110,8 @@ class JobReader:
             recorded = [_plain(read(RECORDED_STRAIN), quiet_only=False)[0]]
             if excesses:
                 rate = np.array([RECORDED_TAIL * recorded[0].rates[0]])
-                (snr,) = levels(*noise[1][1], rate)
+                snrs, rates = noise[1][1]
+                (snr,) = levels(snrs, rates, rate)
                 recorded.append(self._excesses(excesses, snr)[0])
             backgrounds[RECORDED_STRAIN] = recorded
         return DetectorTriggers(

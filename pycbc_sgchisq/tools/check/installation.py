@@ -13,7 +13,15 @@ import numpy as np
 from pycbc_sgchisq.hooks import AT_IMPORT
 from pycbc_sgchisq.hooks.program import PROGRAMS
 from pycbc_sgchisq.hooks.seams import missing_seams
-from pycbc_sgchisq.plugin.columns import EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import (
+    BURST_EVIDENCE,
+    COLUMNS,
+    EVIDENCE,
+    MERGER_EVIDENCE,
+    WITHOUT_BLIP,
+    WITHOUT_BURST,
+    written_columns,
+)
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools._job.parser import inspiral_script
 
@@ -26,12 +34,18 @@ _SMALL_JOB = """
 --psd-model aLIGOZeroDetHighPower --psd-inverse-length 2 --low-frequency-cutoff 20
 --snr-threshold 3 --cluster-window 1 --chisq-bins 4
 """
-_COLUMNS = "osg_chisq", "osg_chisq_dof", EVIDENCE
+_WRITTEN = written_columns(joint=False)
+_ALWAYS_COMPUTED = "osg_chisq", "osg_chisq_dof", EVIDENCE, BURST_EVIDENCE
 
 # A merger, a loud glitch, and a trigger that was not tested. Stock passes them all.
 _STOCK = {"snr": 15, "chisq": 14, "chisq_dof": 8, "sg_chisq": 1, "psd_var_val": 1}
-_OURS = {"chisq": [12, 900, 0], "chisq_dof": [12, 12, 0]}
-_EVIDENCES = [10, 500, NOT_COMPUTED]
+_OURS = {
+    **dict.fromkeys(["osg_chisq", "osg_joint_chisq"], (12, 900)),
+    **dict.fromkeys(["osg_chisq_dof", "osg_joint_chisq_dof"], (12, 12)),
+    **dict.fromkeys([EVIDENCE, BURST_EVIDENCE], (10, 500)),
+    **dict.fromkeys([WITHOUT_BLIP, WITHOUT_BURST], (13, 1)),
+    MERGER_EVIDENCE: (100, 100),
+}
 
 
 def declared_seams() -> dict[str, tuple[str, ...]]:
@@ -72,12 +86,12 @@ def hook() -> str:
         if job.returncode:
             raise RuntimeError(f"{script} --osg-chisq: {_cause(job.stderr)}")
         with h5py.File(Path(folder, "triggers.hdf")) as file:
-            if absent := [name for name in _COLUMNS if f"H1/{name}" not in file]:
+            if absent := [name for name in _WRITTEN if f"H1/{name}" not in file]:
                 raise RuntimeError(f"{script} wrote no {', '.join(absent)}")
-            chisq, dof, evidence = (file["H1"][name][:] for name in _COLUMNS)
-    if not np.all((chisq > 0) & (dof > 0) & (evidence > NOT_COMPUTED)):
-        raise RuntimeError(f"{script} did not compute our columns")
-    return f"attached to {script}, which wrote {', '.join(_COLUMNS)}"
+            for name in _ALWAYS_COMPUTED:
+                if not np.all(file["H1"][name][:] > COLUMNS[name].blank):
+                    raise RuntimeError(f"{script} did not compute {name}")
+    return f"attached to {script}, which wrote our {len(_WRITTEN)} columns"
 
 
 def _cause(log: str) -> str:
@@ -107,9 +121,7 @@ def rankings() -> str:
     from pycbc.events.ranking import get_sngls_ranking_from_trigs
 
     triggers = {name: np.full(3, float(value)) for name, value in _STOCK.items()}
-    for prefix in "osg_", "osg_joint_":
-        triggers |= {prefix + name: np.array(rows) for name, rows in _OURS.items()}
-    triggers[EVIDENCE] = np.array(_EVIDENCES)
+    triggers |= {k: np.append(rows, COLUMNS[k].blank) for k, rows in _OURS.items()}
     snr = _STOCK["snr"]
     for name in RANKINGS:
         merger, glitch, untested = get_sngls_ranking_from_trigs(triggers, name)

@@ -79,7 +79,7 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--statistic-keywords",
         metavar="KEY:VALUE",
-        help="Add these for every program that ranks, such as osg_glitch_rate:0.001.",
+        help="Add these for every program that ranks, such as osg_blip_rate:0.01.",
         **many,
     )
     glitches = parser.add_mutually_exclusive_group().add_argument

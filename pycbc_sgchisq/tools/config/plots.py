@@ -3,8 +3,6 @@
 import logging
 from collections.abc import Iterable
 
-from pycbc.io import SingleDetTriggers
-
 from pycbc_sgchisq.hooks.result_plots import PROGRAM
 from pycbc_sgchisq.plugin.columns import REDUCED
 from pycbc_sgchisq.plugin.ranking_names import our_form
@@ -49,6 +47,8 @@ def add_plots(ini: WorkflowIni) -> None:
 
 def _add_histogram(ini: WorkflowIni, ranking: str) -> None:
     """Add that of our ranking or, if the page has it, that of the stock one."""
+    from pycbc.io import SingleDetTriggers
+
     old_section, old_keys = _OLD_HISTOGRAM
     if ini.blocks.get(old_section) == old_keys:
         del ini.blocks[old_section]

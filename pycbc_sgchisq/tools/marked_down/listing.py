@@ -4,6 +4,7 @@ import argparse
 import logging
 from collections.abc import Sequence
 
+from pycbc_sgchisq.plugin.statistic_keywords import obeyed_keywords
 from pycbc_sgchisq.tools._results import read_vetoes
 from pycbc_sgchisq.tools.marked_down import events, report, statmap
 from pycbc_sgchisq.tools.marked_down.jobs import Jobs, read_jobs
@@ -26,7 +27,9 @@ def search_as_ranked(
     keywords = opt.statistic_keywords
     if keywords is None:
         keywords = searched.get("--statistic-keywords", [])
-    return open_search(trigger_files, bank_file, ranking or "newsnr_sgveto", keywords)
+    search = open_search(trigger_files, bank_file, ranking or "newsnr_sgveto", keywords)
+    obeyed_keywords(opt.statistic_keywords or [], search.ours)
+    return search
 
 
 def without_user_vetoes(opt: argparse.Namespace, search: StoredSearch) -> StoredSearch:

@@ -12,7 +12,7 @@ import numpy as np
 
 from pycbc_sgchisq.io.atomic import atomic_output
 from pycbc_sgchisq.io.figures import save_figure
-from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE, NOT_COMPUTED
+from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE
 from pycbc_sgchisq.plugin.ranking_names import KEYWORD_PREFIX
 from pycbc_sgchisq.plugin.reasons import reason_for
 from pycbc_sgchisq.tools._results import Rows, take
@@ -22,7 +22,6 @@ from pycbc_sgchisq.tools.marked_down.search import PARAMETERS, StoredSearch
 
 Table = list[dict[str, str]]
 
-_EVIDENCES = [name for name, c in COLUMNS.items() if c.blank == NOT_COMPUTED]
 # Each column of the CSV file, and its format. New ones go last.
 _FORMATS = {
     "event": "d",
@@ -47,7 +46,7 @@ _FORMATS = {
     "injected_mass2": ".1f",
     "kept": ".3f",
     "found": "s",
-    **dict.fromkeys(_EVIDENCES, ".2f"),
+    **{name: ".2f" for name, column in COLUMNS.items() if column.since > 2},
 }
 
 

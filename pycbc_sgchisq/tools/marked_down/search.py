@@ -111,10 +111,14 @@ def open_search(
         raise InputError(
             f"--sngl-ranking: expected one of {', '.join(RANKINGS)}, found {ranking}"
         )
+    # The search's own keywords may be for another ranking than this one.
+    obeyed = {
+        name: value
+        for name, value in ranking_keywords(keywords).items()
+        if name in RANKINGS[ours].keywords or not name.startswith("osg")
+    }
     vetoes = dict.fromkeys(paths, Spans())
-    return StoredSearch(
-        paths, bank_file, bank, ours, ranking_keywords(keywords), vetoes
-    )
+    return StoredSearch(paths, bank_file, bank, ours, obeyed, vetoes)
 
 
 def _read_bank(path: str) -> Rows:

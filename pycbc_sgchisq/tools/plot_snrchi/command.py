@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pycbc_sgchisq.io.atomic import check_output
-from pycbc_sgchisq.plugin.ranking_names import ranking_keywords
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from pycbc_sgchisq.plugin.statistic_keywords import obeyed_keywords
 from pycbc_sgchisq.tools._command import base_parser, one_line_errors
 
 
@@ -26,11 +26,10 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--sngl-ranking",
         choices=RANKINGS,
-        default="newsnr_sgveto_osg",
         metavar="NAME",
         help="The ranking that colours the points: %(choices)s. Each evidence that "
         "it reads gets a panel, and osg_joint_snr plots the joint χ². "
-        "Default: %(default)s.",
+        "Default: newsnr_sgveto_bayes, or newsnr_sgveto_osg for older files.",
     )
     add(
         "--ranking-contours",
@@ -74,20 +73,19 @@ def main(args: Sequence[str] | None = None) -> None:
     with one_line_errors():
         others = opt.veto_file, opt.found_injection_file, opt.single_injection_file
         check_output(opt.output_file, [*opt.trigger_files, *others])
-        keywords = ranking_keywords(opt.statistic_keywords)
 
         import pycbc
 
         from pycbc_sgchisq.tools.plot_snrchi import figure, points
 
         pycbc.init_logging(opt.verbose)
+        ranking = opt.sngl_ranking or points.default_ranking(opt.trigger_files)
+        keywords = obeyed_keywords(opt.statistic_keywords, ranking)
         vetoes = opt.veto_file, opt.segment_name
-        triggers = points.read_points(
-            opt.trigger_files, opt.sngl_ranking, keywords, *vetoes
-        )
+        triggers = points.read_points(opt.trigger_files, ranking, keywords, *vetoes)
         layers = [triggers]
         if opt.found_injection_file is not None:
-            files = opt.found_injection_file, opt.single_injection_file
-            alike = triggers.ifo, opt.sngl_ranking, keywords, triggers.vetoes
-            layers.append(points.read_found_injections(*files, *alike))
+            found, single = opt.found_injection_file, opt.single_injection_file
+            alike = triggers.ifo, ranking, keywords, triggers.vetoes
+            layers.append(points.read_found_injections(found, single, *alike))
         figure.save(opt.output_file, layers, opt.ranking_contours)

@@ -73,6 +73,17 @@ class Points:
             self.panels[name] = both[:, _visible(both[0], height, both[2])]
 
 
+def default_ranking(paths: Sequence[str]) -> str:
+    """Return the one that we recommend, unless a file is too old for it."""
+    recommended = "newsnr_sgveto_bayes"
+    needed = COLUMNS.keys() & RANKINGS[recommended].columns
+    for path in paths:
+        with open_detector(path) as (_, file):
+            if len(file) and not all(name in file for name in needed):
+                return "newsnr_sgveto_osg"
+    return recommended
+
+
 def read_points(
     paths: Sequence[str],
     ranking: str,

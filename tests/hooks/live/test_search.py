@@ -9,8 +9,9 @@ from pycbc.events.coinc import LiveCoincTimeslideBackgroundEstimator
 from pycbc.events.single import LiveSingle
 
 from pycbc_sgchisq.plugin.column_maker import ALL_COLUMNS
-from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE
+from pycbc_sgchisq.plugin.columns import COLUMNS, EVIDENCE, WITHOUT_BURST
 from pycbc_sgchisq.plugin.rankings import RANKINGS
+from support.columns import assert_computed_for, assert_glitches_compete
 from support.jobs import FAKE_START
 from support.live import all_triggers, read_chunks, run_live
 from support.live_comparisons import (
@@ -99,7 +100,10 @@ def test_pycbc_inspiral_agrees_on_the_same_strain_and_psd(search, tmp_path):
     assert pairs.keys() == ALL_COLUMNS.keys()
     for name, values in pairs.items():
         assert len(values) >= 3
-        np.testing.assert_allclose(*values.T, rtol=0.02, err_msg=name)
+        # Bursts lie on a grid of times that starts with the segment.
+        slack = 0.5 * (name == WITHOUT_BURST)
+        np.testing.assert_allclose(*values.T, rtol=0.02, atol=slack, err_msg=name)
+    assert_glitches_compete({name: values[:, 0] for name, values in pairs.items()})
     with h5py.File(chunk_at(search, MERGER)["path"]) as file:
         recorded = dict(file["H1"].attrs)
     assert read_attributes(tmp_path / "H1.hdf").items() <= recorded.items()
@@ -110,8 +114,7 @@ def test_a_fault_or_the_region_leaves_one_row_not_computed(search):
         faulty = columns["mass1"] == FAULTY_MASS
         blank = faulty | (columns["mass1"] + columns["mass2"] < 10)
         assert faulty.any()
-        for name, column in COLUMNS.items():
-            assert np.array_equal(columns[name] == column.blank, blank), name
+        assert_computed_for(columns, ~blank)
     faults = sum((t["mass1"] == FAULTY_MASS).sum() for t in search.triggers.values())
     warnings = [line for line in search.log.splitlines() if "a planted fault" in line]
     assert len(warnings) == faults

@@ -7,6 +7,11 @@ import pytest
 import pycbc_sgchisq
 from pycbc_sgchisq.core.glitches.settings import load_preset
 from pycbc_sgchisq.plugin.columns import FORMAT_VERSION, written_columns
+from support.columns import (
+    assert_computed_for,
+    assert_glitches_compete,
+    assert_same_values,
+)
 from support.injections import injection_options
 from support.jobs import FAKE_START, NITZ, gaussian_job
 from support.programs import inspiral, read_attributes, read_triggers, write_bank
@@ -17,8 +22,10 @@ JOB = gaussian_job() | NITZ | {"chisq-snr-threshold": 4.2, "sgchisq-snr-threshol
 OURS = {name: column.blank for name, column in written_columns(joint=False).items()}
 
 
-def job(folder, flags, bank=BANK):
-    options = JOB | flags | {"bank-file": write_bank(folder / "bank.hdf", bank)}
+def job(folder, flags, bank=BANK, loud=True):
+    # A loud merger makes both kinds of glitch compete.
+    options = JOB | injection_options(folder, [FAKE_START + 70], 600) if loud else JOB
+    options = options | flags | {"bank-file": write_bank(folder / "bank.hdf", bank)}
     inspiral(folder / "triggers.hdf", options)
     return folder / "triggers.hdf"
 
@@ -43,8 +50,8 @@ def test_computed_above_the_stock_threshold_and_from_ten_solar_masses(flagged):
     triggers = read_triggers(flagged)
     light, loud = triggers["template_duration"] > 15, triggers["snr"] > 4.2
     assert all(kind.any() for kind in (light & loud, ~light & loud, ~light & ~loud))
-    for name, blank in OURS.items():
-        np.testing.assert_array_equal(triggers[name] != blank, loud & ~light)
+    assert_computed_for(triggers, loud & ~light)
+    assert_glitches_compete(triggers)
     assert triggers["osg_chisq"].dtype == np.float32
     assert triggers["osg_chisq_dof"].dtype.kind == "i"
 
@@ -79,10 +86,13 @@ def test_values_ignore_other_templates_their_order_and_processes(flagged, tmp_pa
     first, second = by_trigger(read_triggers(flagged)), by_trigger(other)
     shared = first.keys() & second.keys()
     assert len({template for template, _ in shared}) == 3
-    for key in shared:
-        assert second[key][:2] == pytest.approx(first[key][:2], rel=1e-4)
-        # The rest are logarithms, which may lie near 0.
-        assert second[key][2:] == pytest.approx(first[key][2:], abs=2e-3)
+    one, two = (
+        dict(zip(OURS, np.transpose([found[key] for key in shared]), strict=True))
+        for found in (first, second)
+    )
+    assert_glitches_compete(one)
+    for name in OURS:
+        assert_same_values(name, one[name], two[name], rtol=2e-4)
 
 
 def test_columns_are_written_though_none_was_computed(tmp_path):
@@ -95,7 +105,7 @@ def test_columns_are_written_though_none_was_computed(tmp_path):
 
 
 def test_no_triggers_means_no_columns(tmp_path):
-    output = job(tmp_path, {"osg-chisq": True, "snr-threshold": 50}, BANK[:1])
+    output = job(tmp_path, {"osg-chisq": True, "snr-threshold": 50}, BANK[:1], False)
     assert read_triggers(output) == {}
 
 
@@ -103,7 +113,7 @@ def test_no_injection_in_range_gives_the_stock_file(tmp_path):
     flags = injection_options(tmp_path, [FAKE_START + 9000]) | {"filter-inj-only": True}
     contents = []
     for ours in ({}, {"osg-chisq": True}):
-        with h5py.File(job(tmp_path, flags | ours)) as file:
+        with h5py.File(job(tmp_path, flags | ours, loud=False)) as file:
             found = {}
             file.visititems(lambda k, v, f=found: f.update({k: dict(v.attrs)}))
             contents.append(found)
