@@ -20,7 +20,8 @@ demo: $(VENV)/.installed
 	$(VENV)/bin/pycbc_sgchisq_demo --output-dir demo-output
 
 docs: $(VENV)/.installed
-	$(VENV)/bin/sphinx-build -W --keep-going docs build/docs
+	$(VENV)/bin/sphinx-build --quiet --fail-on-warning --keep-going --fresh-env docs build/docs
+	@echo The manual is build/docs/index.html
 
 test: $(VENV)/.installed
 	$(VENV)/bin/$(PYTEST)

@@ -1,18 +1,25 @@
-"""The manual's links lead somewhere, and the README lists every page."""
+"""The manual is whole as plain Markdown. `make docs` checks it as a site."""
 
 import re
+import runpy
 
 import pytest
 
+from pycbc_sgchisq.plugin.columns import COLUMNS
 from support.programs import CHECKOUT
 
-README = CHECKOUT / "README.md"
-PAGES = sorted((CHECKOUT / "docs").glob("*.md"))
+README, DOCS = CHECKOUT / "README.md", CHECKOUT / "docs"
+PAGES = sorted(DOCS.glob("*.md"))
+GENERATED = runpy.run_path(DOCS / "generated.py")
 
 
 def anchors(page):
-    headings = re.findall(r"^#+ (.*)", page.read_text(), re.MULTILINE)
-    return {re.sub(r"[^\w -]", "", h.lower()).replace(" ", "-") for h in headings}
+    headings = re.findall(r"(?m)^#+ (.*)", page.read_text())
+    return set(map(GENERATED["anchor_of"], headings))
+
+
+def first_cells(page, pattern):
+    return sorted(re.findall(rf"(?m)^\| {pattern} \|", page.read_text()))
 
 
 @pytest.mark.parametrize("page", [README, *PAGES], ids=lambda page: page.name)
@@ -23,6 +30,13 @@ def test_links_lead_somewhere(page):
         assert not anchor or anchor in anchors(target), f"{name}#{anchor}"
 
 
-def test_the_readme_lists_every_page():
-    listed = re.findall(r"^\| \[.*]\(docs/(.*)\) \|", README.read_text(), re.MULTILINE)
-    assert sorted(listed) == [page.name for page in PAGES]
+@pytest.mark.parametrize("contents", [README, DOCS / "index.md"], ids=lambda p: p.name)
+def test_the_contents_list_every_page(contents):
+    listed = first_cells(contents, r"\[.*]\((?:docs/)?(.*)\)")
+    assert {*listed, "index.md"} == {page.name for page in PAGES}
+
+
+def test_the_reference_lists_every_command_and_column():
+    commands = [script.name for script in GENERATED["COMMANDS"]]
+    assert first_cells(DOCS / "commands.md", r"`(pycbc_\w+)`") == commands
+    assert first_cells(DOCS / "search.md", r"`(osg_\w+)`") == sorted(COLUMNS)
