@@ -71,8 +71,7 @@ def live_parser() -> argparse.ArgumentParser:
 
 
 def _added_by(insert: Callable[[Any], None]) -> argparse.ArgumentParser:
-    usage = "%(prog)s <PyCBC's own options> --osg-chisq [--osg-chisq-... VALUE]"
-    insert(parser := argparse.ArgumentParser(usage=usage, add_help=False))
+    insert(parser := argparse.ArgumentParser(add_help=False))
     return parser
 
 
