@@ -26,7 +26,8 @@ def add_basis_options(group: Any) -> None:
     group.add_argument(
         PREFIX + "preset",
         metavar="NAME",
-        help=f"The glitches and the recipe: {', '.join(PRESETS)}. Default: search.",
+        help=f"The built-in set of glitches to test for: {', '.join(PRESETS)}. "
+        "Default: search.",
     )
     group.add_argument(
         PREFIX + "family-file",
@@ -37,23 +38,25 @@ def add_basis_options(group: Any) -> None:
         PREFIX + "f0-range",
         nargs="+",
         metavar="HZ",
-        help="LOW HIGH: override the sine-Gaussians' central frequencies.",
+        help="The lowest and highest central frequency of the sine-Gaussian glitches. "
+        "Default: the preset's.",
     )
     group.add_argument(
         PREFIX + "q-range",
         nargs="+",
         metavar="Q",
-        help="LOW HIGH: override the sine-Gaussians' quality factors.",
+        help="Their lowest and highest quality factor. Default: the preset's.",
     )
     group.add_argument(
         PREFIX + "svd-fraction",
         metavar="X",
-        help="Override the share of the glitches' power that the basis keeps.",
+        help="The share of the glitches' power that the chi-squared's basis keeps. "
+        "Default: the preset's.",
     )
     group.add_argument(
         PREFIX + "max-dof",
         metavar="N",
-        help="Override the most degrees of freedom, 100 in every preset.",
+        help="The most degrees of freedom that the chi-squared may have. Default: 100.",
     )
 
 

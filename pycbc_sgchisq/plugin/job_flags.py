@@ -26,22 +26,23 @@ def insert_option_group(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--osg-chisq",
         action="store_true",
-        help="Test each trigger for glitches. Writes the chi-squared, its degrees of "
-        "freedom and the ln evidences that our rankings weigh, as the columns "
-        f"{', '.join(written_columns(joint=False))}.",
+        help="Test each trigger for glitches. Writes our chi-squared, and the evidence "
+        "for a blip, a burst and a merger, for rankings such as newsnr_sgveto_bayes. "
+        f"The columns are {', '.join(written_columns(joint=False))}.",
     )
     group.add_argument(
         "--osg-chisq-snr-threshold",
         type=float,
         metavar="X",
-        help="Compute only above this SNR; 0 means every trigger. "
+        help="Test only the triggers above this SNR. With 0, all are tested. "
         "Default: --chisq-snr-threshold, or else 0.",
     )
     basis_flags.add_region_option(group)
     group.add_argument(
         "--osg-chisq-cache",
         metavar="FILE",
-        help="Take bases and settings from this output of pycbc_sgchisq_cache.",
+        help="Save time by taking the chi-squared's bases, and their settings, from "
+        "this output of pycbc_sgchisq_cache.",
     )
     group.add_argument(
         "--osg-chisq-own-bases",
@@ -52,8 +53,8 @@ def insert_option_group(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--osg-chisq-joint",
         action="store_true",
-        help="Also write osg_joint_chisq and its dof, for the sum of the power "
-        "chi-squared's subspace and ours. Needs --chisq-bins.",
+        help="Also write osg_joint_chisq, which joins PyCBC's power chi-squared and "
+        "ours, and its degrees of freedom. Needs --chisq-bins.",
     )
     basis_flags.add_basis_options(group)
 

@@ -20,7 +20,7 @@ def insert_option_group(parser: argparse.ArgumentParser) -> None:
     job_flags.insert_option_group(parser)
     cache = parser._option_string_actions[_CACHE]
     cache.nargs, cache.metavar = "+", "[IFO:]FILE"
-    cache.help = f"{cache.help} One for all detectors, or H1:FILE L1:FILE."
+    cache.help = f"{cache.help} Give one for all detectors, or H1:FILE L1:FILE."
 
 
 def caches(opt: argparse.Namespace) -> dict[str, str | None]:

@@ -21,7 +21,11 @@ def base_parser(description: str | None) -> argparse.ArgumentParser:
 def add_common_options(parser: argparse.ArgumentParser) -> None:
     """Add ``--verbose`` and ``--version``."""
     parser.add_argument(
-        "-v", "--verbose", action="count", default=0, help="Log more; repeatable."
+        "-v",
+        "--verbose",
+        action="count",
+        default=0,
+        help="Log more. Repeat it for more still.",
     )
     parser.add_argument(
         "--version", action="version", version=f"pycbc-sgchisq {__version__}"

@@ -1,4 +1,4 @@
-"""Check a basis cache, print its settings and coverage, and plot its dof."""
+"""Check a cache of bases, print its settings, and show what it covers of a bank."""
 
 import argparse
 import logging
@@ -17,16 +17,25 @@ def parser() -> argparse.ArgumentParser:
     """Return the command's parser."""
     parser = base_parser(__doc__)
     cache = parser.add_mutually_exclusive_group(required=True)
-    cache.add_argument("cache", nargs="?", help="The cache.")
-    cache.add_argument("--cache-file", help="The cache, for use in a workflow.")
-    parser.add_argument("--bank-file", help="Count and plot this bank's templates too.")
+    cache.add_argument("cache", nargs="?", help="An output of pycbc_sgchisq_cache.")
+    cache.add_argument(
+        "--cache-file", metavar="FILE", help="The same, as an option for workflows."
+    )
+    parser.add_argument(
+        "--bank-file",
+        metavar="FILE",
+        help="Count how many of this bank's templates the cache serves.",
+    )
     parser.add_argument(
         "--approximant",
         nargs="+",
-        help="Of --bank-file's templates. Default: as the cache was built.",
+        metavar="NAME",
+        help="The waveform model of that bank's templates. Default: the cache's.",
     )
     parser.add_argument(
-        "--output-file", help="Plot the dof across the bank in this .png or .pdf file."
+        "--output-file",
+        metavar="FILE",
+        help="Plot the degrees of freedom across the bank in this .png or .pdf file.",
     )
     return parser
 

@@ -1,6 +1,6 @@
-"""Put signals and glitches into noise, filter them with pycbc_inspiral, and compare
-ranking statistics: in a two-detector search if the file has a [coincidence] section,
-and else in one detector. Writes result.hdf and report.html. Run it again to resume.
+"""Measure what each ranking gains: put mergers and glitches into noise, filter them
+with pycbc_inspiral, and count the mergers that are found. It writes report.html and
+result.hdf. To resume an interrupted study, run the same command again.
 """
 
 import argparse
@@ -22,7 +22,8 @@ def parser() -> argparse.ArgumentParser:
         "--config-file",
         required=True,
         metavar="FILE",
-        help="The study's ini file, or a shipped one's name, such as study-search.",
+        help="The study's ini file, or the name of one that comes with the package, "
+        "such as study-search. pycbc_sgchisq_files lists those.",
     )
     parser.add_argument(
         "--config-overrides",

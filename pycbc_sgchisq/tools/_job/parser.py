@@ -17,7 +17,8 @@ from pycbc_sgchisq.tools._job.idle_options import describe_idle_options
 _EPILOG = (
     "Every option of pycbc_inspiral is accepted too, so a job's option list can be "
     "given whole; --job-help lists them. Those that only find, thin or write the job's "
-    "triggers have no effect. --frame-files also takes GWOSC's HDF5 files."
+    "triggers have no effect. --frame-files also takes the HDF5 files of the "
+    "Gravitational Wave Open Science Center."
 )
 _NEED_NO_PYCBC = ("-h", "--he", "--hel", "--help", "--version")
 

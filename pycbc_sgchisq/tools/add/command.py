@@ -1,4 +1,4 @@
-"""Add our χ² and the glitch evidence to the trigger file of a job that has run.
+"""Add our columns to a copy of the trigger file of a job that has already run.
 
 Give the job's own pycbc_inspiral options, with its output as --trigger-file and
 a new name as --output. --osg-chisq is implied, and the other --osg-chisq-* options
@@ -27,7 +27,7 @@ def parser() -> argparse.ArgumentParser:
         "--trigger-file",
         required=True,
         metavar="IN",
-        help="What the job wrote. It is only read.",
+        help="The file that the job wrote, not a merged one. It is only read.",
     )
     parser.add_argument(
         "--output", metavar="OUT", help="The copy to write, with our columns."

@@ -1,4 +1,6 @@
-"""Build the basis cache for a template bank, for pycbc_inspiral --osg-chisq-cache."""
+"""Design the χ²'s bases for a template bank once, so that jobs need not. Give the
+output to pycbc_inspiral or pycbc_live as --osg-chisq-cache.
+"""
 
 import argparse
 import shlex
@@ -40,14 +42,16 @@ def parser() -> argparse.ArgumentParser:
         type=int,
         default=100,
         metavar="N",
-        help="On how many templates, anchors aside, to measure the glitch power that "
-        "the cache loses. Default: 100.",
+        help="The number of templates on which to check how much glitch power the "
+        "cache loses. Default: 100.",
     )
     group = parser.add_argument_group("The basis")
     basis_flags.add_basis_options(group)
     basis_flags.add_region_option(group)
 
-    add = parser.add_argument_group("The bank, as the jobs are given it").add_argument
+    add = parser.add_argument_group(
+        "The bank", "These options are pycbc_inspiral's. Give them as your jobs do."
+    ).add_argument
     add("--bank-file", required=True, metavar="FILE", help="The whole bank.")
     add("--approximant", nargs="+", metavar="NAME[:CONDITION]")
     add("--low-frequency-cutoff", type=float, required=True, metavar="HZ")

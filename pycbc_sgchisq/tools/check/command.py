@@ -1,4 +1,6 @@
-"""Check that the plugin attaches to this PyCBC and computes known values."""
+"""Check an installation: that we can attach to this PyCBC, that a small job runs, and
+that our values and rankings are right. The exit status is 1 if any check fails.
+"""
 
 import argparse
 import sys

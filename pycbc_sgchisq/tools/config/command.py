@@ -53,46 +53,50 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--config-overrides",
         metavar="SECTION:KEY:VALUE",
-        help="As for the workflow generator; applied before our changes.",
+        help="Set these keys first, as the workflow generator's option does.",
         **many,
     )
     either = parser.add_mutually_exclusive_group().add_argument
     either(
         "--columns-only",
         action="store_true",
-        help="Write our columns, and leave the rankings and the fits alone.",
+        help="Make the jobs write our columns, but leave the rankings and fits alone.",
     )
     either(
         "--ranking",
         "--sngl-ranking",
         choices=[*FORMS, *RANKINGS],
         metavar="NAME",
-        help=f"A ranking of ours, or that form of each of yours: {', '.join(FORMS)}. "
-        f"Default: {FORMS[0]}, but a file that names one of ours keeps it.",
+        help="One ranking of ours to use everywhere, or the form to give each of "
+        f"yours: {', '.join(FORMS)}. Default: {FORMS[0]}, unless the files already "
+        "name a ranking of ours.",
     )
     add(
         "--fit-threshold",
         type=float,
         metavar="X",
-        help="Of the template fits. Default: yours, unless the ranking needs another.",
+        help="The rank above which each template's noise is fitted. Default: yours, "
+        "but 4.5 for the odds rankings.",
     )
     add(
         "--statistic-keywords",
         metavar="KEY:VALUE",
-        help="Add these for every program that ranks, such as osg_blip_rate:0.01.",
+        help="Keywords of the ranking, such as osg_blip_rate:0.01. They are added for "
+        "every program that takes them.",
         **many,
     )
     glitches = parser.add_mutually_exclusive_group().add_argument
     glitches(
         "--preset",
         metavar="NAME",
-        help="The glitches: search (the default), paper or blip.",
+        help="The built-in set of glitches to test for: search, paper or blip. "
+        "Default: search.",
     )
     glitches(
         "--family-file",
         type=Path,
         metavar="FILE",
-        help="A family file of your own glitches.",
+        help="A family file of your own glitches, in place of a preset.",
     )
     add(
         "--cache",

@@ -31,7 +31,7 @@ def parser() -> argparse.ArgumentParser:
         "       (--time GPS | --trigger-id ROW) --output-file FIGURE",
     )
     add = parser.add_argument_group("The candidate").add_argument
-    add("--output-file", metavar="FIGURE", help="A .png or .pdf.")
+    add("--output-file", metavar="FIGURE", help="The figure to write: a .png or .pdf.")
     add("--time", type=float, metavar="GPS", help="The candidate's end time.")
     add(
         "--window",
@@ -45,29 +45,40 @@ def parser() -> argparse.ArgumentParser:
             f"--mass{number}",
             type=float,
             metavar="M",
-            help="In solar masses, detector frame.",
+            help="A mass of the template, in solar masses in the detector's frame.",
         )
-        add(f"--spin{number}z", type=float, metavar="S", help="Default: 0.")
+        add(
+            f"--spin{number}z",
+            type=float,
+            metavar="S",
+            help="That body's aligned spin. Default: 0.",
+        )
     add(
         "--trigger-file",
         metavar="FILE",
-        help="A job's or a merged one. Needs --bank-file.",
+        help="Take the trigger and its template from this file, which may be a job's "
+        "or a merged one. Needs --bank-file.",
     )
-    add("--trigger-id", type=int, metavar="ROW", help="Its row, in place of --time.")
+    add(
+        "--trigger-id",
+        type=int,
+        metavar="ROW",
+        help="The trigger's row in that file, in place of --time.",
+    )
     add = parser.add_argument_group("The ranks").add_argument
     add(
         "--sngl-ranking",
         default="newsnr_sgveto",
         metavar="NAME",
-        help="One of ours, printed beside its stock form. A stock name stands for the "
-        "form of it that we recommend. Default: %(default)s.",
+        help="The ranking of ours to explain. The name of a PyCBC ranking stands for "
+        "its _bayes form. Default: %(default)s.",
     )
     add(
         "--statistic-keywords",
         nargs="*",
         default=[],
         metavar="KEY:VALUE",
-        help="The search's, such as sngl_ranking_osg_blip_rate:0.01.",
+        help="The search's keywords, such as sngl_ranking_osg_blip_rate:0.01.",
     )
     # Before --sngl-ranking, this was short for --snr-threshold.
     add("--sn", dest="snr_threshold", type=float, help=argparse.SUPPRESS)

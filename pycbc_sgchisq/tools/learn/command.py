@@ -1,6 +1,6 @@
-"""Learn a glitch family and the evidence's prior from your own glitches.
+"""Learn the shapes of your own glitches, and how common each shape is.
 
-The output is for --osg-chisq-family-file.
+Give the output to a search as --osg-chisq-family-file.
 """
 
 import argparse
@@ -25,8 +25,9 @@ def parser() -> argparse.ArgumentParser:
     source.add_argument(
         "--glitch-times",
         metavar="FILE",
-        help="GPS times, one a line, or a table such as Gravity Spy's. Needs a job's "
-        "strain and PSD options; --gps-start-time and --gps-end-time are optional.",
+        help="A file with one GPS time on each line, or a table such as Gravity Spy's. "
+        "Needs a job's strain and PSD options. "
+        "--gps-start-time and --gps-end-time are optional.",
     )
     source.add_argument(
         "--whitened-snippets",
@@ -35,7 +36,12 @@ def parser() -> argparse.ArgumentParser:
         "--asd-file, --psd-file or --psd-model.",
     )
     add = parser.add_argument
-    add("--labels", nargs="+", metavar="LABEL", help="Use only these. Default: all.")
+    add(
+        "--labels",
+        nargs="+",
+        metavar="LABEL",
+        help="Use only the glitches with these labels. Default: all.",
+    )
     add(
         "--min-confidence",
         type=float,
@@ -55,12 +61,12 @@ def parser() -> argparse.ArgumentParser:
         type=float,
         default=480,
         metavar="HZ",
-        help="Its top. Default: 480, below LIGO's violin modes.",
+        help="The top of that band. Default: 480, below LIGO's violin modes.",
     )
     add(
         "--prior-only",
         action="store_true",
-        help="Learn only the evidence's prior, and keep the χ² of preset search.",
+        help="Change only the blip evidence, and keep the default glitches in the χ².",
     )
     add(
         "--output-file", required=True, metavar="FILE", help="The family file to write."

@@ -44,37 +44,55 @@ def parser() -> argparse.ArgumentParser:
     files: dict = {"nargs": "+", "action": "extend", "metavar": "FILE"}
     flag: dict = {"action": "store_true", "default": None}
     add = parser.add_argument
-    add("--output-file", type=Path, metavar="PAGE", help="A .html.")
+    add("--output-file", type=Path, metavar="PAGE", help="The .html page to write.")
     # Before --open-box, this was short for --output-file.
     add("--o", dest="output_file", type=Path, help=argparse.SUPPRESS)
-    add("--csv-file", type=Path, metavar="FILE", help="Default: beside the page.")
+    add(
+        "--csv-file",
+        type=Path,
+        metavar="FILE",
+        help="The page's triggers as a table. Default: beside the page.",
+    )
 
-    add = parser.add_argument_group("The review (its box is closed)").add_argument
+    add = parser.add_argument_group(
+        "The review of a whole search",
+        "It hides the candidates that may be real, unless you open the box.",
+    ).add_argument
     add(
         "--workflow-dir",
         type=Path,
         metavar="FOLDER",
         help="The --output-dir of pycbc_make_offline_search_workflow.",
     )
-    add("--open-box", help="Show the zero-lag candidates too.", **flag)
+    add(
+        "--open-box",
+        help="Also show the zero-lag candidates, which have no time shift.",
+        **flag,
+    )
     add(
         "--figures",
         type=int,
         metavar="N",
         help="Draw only the first N marked-down events of each table. Default: all.",
     )
-    add("--processes", type=int, metavar="N", help="Figures made at once. Default: 2.")
+    add(
+        "--processes",
+        type=int,
+        metavar="N",
+        help="How many figures are made at once. Default: 2.",
+    )
 
     group = parser.add_argument_group(
-        "One list (it opens the box, and by default lists single triggers)"
+        "One list of events",
+        "It opens the box. By default it lists each detector's triggers.",
     )
     add = group.add_argument
     add("--trigger-files", help="Each detector's merged file.", **files)
     add("--bank-file", metavar="FILE", help="The bank that they were merged with.")
     add(
         "--jobs",
-        help="For whole follow-up commands: the workflow's NAME-main.dax, or text "
-        "files with the command line of each pycbc_inspiral job.",
+        help="The workflow's NAME-main.dax, or text files with the command line of "
+        "each pycbc_inspiral job. They complete the follow-up commands.",
         **files,
     )
     kind = group.add_mutually_exclusive_group().add_argument
@@ -87,42 +105,44 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--statmap-group",
         metavar="NAME",
-        help="That file's group. Only background_exc keeps the box closed. "
-        "Default: foreground.",
+        help="The group of that file to list. Only background_exc keeps the box "
+        "closed. Default: foreground.",
     )
 
     add = parser.add_argument_group("For both").add_argument
     add(
         "--sngl-ranking",
         metavar="NAME",
-        help="Ours, or its stock form. Default: the workflow's, or newsnr_sgveto.",
+        help="A ranking of ours, or the PyCBC ranking that it starts from. Default: "
+        "the workflow's, or else newsnr_sgveto.",
     )
     add(
         "--statistic-keywords",
         nargs="*",
         action="extend",
         metavar="KEY:VALUE",
-        help="The search's. Default: the workflow's.",
+        help="The keywords of that ranking. Default: the workflow's.",
     )
     add(
         "--number",
         type=int,
         default=20,
         metavar="N",
-        help="The marked-down events in a table. Default: 20.",
+        help="How many marked-down events a table lists. Default: 20.",
     )
     add(
         "--min-rank",
         type=float,
         default=6,
         metavar="X",
-        help="The stock rank that one of an event's triggers must have. Default: 6.",
+        help="Leave out an event unless PyCBC ranks one of its triggers this high. "
+        "Default: 6.",
     )
     add(
         "--cluster-window",
         type=float,
         metavar="SECONDS",
-        help="An event is what stock ranks highest within this time. Default: 1.",
+        help="Triggers this close in time count as one event. Default: 1.",
     )
     add("--veto-file", metavar="FILE", help="Leave out this XML file's segments.")
     add("--segment-name", metavar="NAME", help="The segment list in --veto-file.")

@@ -1,4 +1,4 @@
-"""Plot the reduced optimal sine-Gaussian χ² against SNR, for a result page."""
+"""Plot our χ² and our evidences against SNR, with each trigger coloured by its rank."""
 
 import argparse
 from collections.abc import Sequence
@@ -20,14 +20,19 @@ def parser() -> argparse.ArgumentParser:
         action="extend",
         required=True,
         metavar="FILE",
-        help="Raw or merged trigger files of one detector.",
+        help="One detector's trigger files, from jobs or merged.",
     )
-    add("--output-file", required=True, help="The plot: a .png or .pdf file.")
+    add(
+        "--output-file",
+        required=True,
+        metavar="FILE",
+        help="The plot: a .png or .pdf file.",
+    )
     add(
         "--sngl-ranking",
         choices=RANKINGS,
         metavar="NAME",
-        help="The ranking that colours the points: %(choices)s. Each evidence that "
+        help="The ranking of ours that colours the points. Each evidence that "
         "it reads gets a panel, and osg_joint_snr plots the joint χ². "
         "Default: newsnr_sgveto_bayes, or newsnr_sgveto_osg for older files.",
     )
@@ -37,8 +42,8 @@ def parser() -> argparse.ArgumentParser:
         type=float,
         default=[6.0, 8.0, 10.0],
         metavar="VALUE",
-        help="The ranks at which the colour changes. The paper's two rankings also get "
-        "lines there. Default: 6 8 10.",
+        help="The ranks at which the colour changes. osg_snr and osg_joint_snr also "
+        "get lines there. Default: 6 8 10.",
     )
     add(
         "--statistic-keywords",
@@ -46,15 +51,28 @@ def parser() -> argparse.ArgumentParser:
         action="extend",
         default=[],
         metavar="KEY:VALUE",
-        help="The search's own, for the constants of the ranking.",
+        help="The search's keywords, which may set the ranking's constants.",
     )
-    add("--found-injection-file", help="The output of pycbc_coinc_hdfinjfind.")
+    add(
+        "--found-injection-file",
+        metavar="FILE",
+        help="Add the found injections in this output of pycbc_coinc_hdfinjfind.",
+    )
     add(
         "--single-injection-file",
+        metavar="FILE",
         help="This detector's merged triggers from that injection run.",
     )
-    add("--veto-file", help="Leave out the triggers in this XML file's segments.")
-    add("--segment-name", help="The segment list to use from --veto-file.")
+    add(
+        "--veto-file",
+        metavar="FILE",
+        help="Leave out the triggers in this XML file's segments.",
+    )
+    add(
+        "--segment-name",
+        metavar="NAME",
+        help="The segment list to use from --veto-file.",
+    )
     return parser
 
 
