@@ -1,4 +1,4 @@
-"""Our tables for the triggers on a result page: their values, then their ranks."""
+"""Our tables for the triggers on a result page: their ranks, reasons and values."""
 
 import argparse
 import html
@@ -19,12 +19,14 @@ def our_table(
 ) -> str:
     """Return the HTML for each detector's group and row, ranked by our `ranking`."""
     keywords = ranking_keywords(opt.statistic_keywords or [])
-    values = {ifo: _values(*trigger) for ifo, trigger in triggers.items()}
-    tables = [values]
+    tables = [{ifo: _values(*trigger) for ifo, trigger in triggers.items()}]
     if ranking:
-        tables.append({i: _rank(*t, ranking, keywords) for i, t in triggers.items()})
+        ranks = {i: _rank(*t, ranking, keywords) for i, t in triggers.items()}
+        # In a table of its own, a sentence gets the page's whole width.
+        reasons = {ifo: {"Reason": row.pop("Reason")} for ifo, row in ranks.items()}
+        tables = [ranks, reasons, *tables]
     page = ""
-    for table in tables:
+    for table in (table for table in tables if any(table.values())):
         titles = list(dict.fromkeys(title for row in table.values() for title in row))
         rows = [
             [html.escape(text) for text in (ifo, *(row.get(t, "") for t in titles))]

@@ -127,9 +127,9 @@ def test_our_plots_are_made_and_laid_out(search):
 
 
 def table_of(page):
-    """Return the last two tables, as one dict for each detector."""
+    """Return the last three tables, as one dict for each detector."""
     found = {}
-    for table in page.read_text().split("<table")[1:][-2:]:
+    for table in page.read_text().split("<table")[1:][-3:]:
         rows = re.findall("<tr.*?</tr>", table, re.S)
         cells = [re.findall("<t[hd][^>]*>(.*?)</t[hd]>", row, re.S) for row in rows]
         head, *body = (

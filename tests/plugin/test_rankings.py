@@ -243,7 +243,7 @@ print(cuts.apply_trigger_cuts(rows, cut))
 
 
 def test_the_manual_gives_every_name_and_default():
-    page = (CHECKOUT / "docs" / "ranking.md").read_text()
+    page = "".join(path.read_text() for path in CHECKOUT.glob("docs/*ranking*.md"))
     assert [name for name in RANKINGS if f"`{name}`" not in page] == []
     for name, value in ranking_constants({}).items():
         assert f"| `{name}` | {value:g} |" in page

@@ -128,7 +128,7 @@ def test_a_closed_box_stays_closed(folder, kind):
 def test_no_triggers_give_an_empty_list(kind):
     for ifo in TRIGGERS:
         write_merged(f"{ifo}.hdf", ifo, [])
-    assert listed(kind) == [] and "Of 0 " in Path("out.html").read_text()
+    assert listed(kind) == [] and "detector: 0. " in Path("out.html").read_text()
 
 
 def as_a_shell_reads(command, before=""):

@@ -75,7 +75,7 @@ def test_the_box_is_closed_unless_opened():
     assert MERGER in censor and FAKE_START + 73 not in censor
     page, rows = review("--figures 0 --min-rank 4 --number 1000")
     assert "The box is closed" in page[: page.index("<h2")]
-    assert len({row["table"] for row in rows}) == 5
+    assert len({row["table"] for row in rows} - {"injections_left_lowest"}) == 5
     assert not tables_near(rows, MERGER) and not tables_near(rows, GLITCH_IN_BOTH)
     times = np.float64(re.findall(r"\b1200000\d{3}\.\d+", page))
     assert len(times) > len(rows) and abs(times - MERGER).min() > 5
@@ -167,6 +167,10 @@ def test_the_share_that_injections_keep():
     worst = listed(rows, "injections")[0]
     assert (worst["injected_mass1"], worst["found"]) == ("36.0", "no")
     assert float(worst["kept"]) == pytest.approx(kept[0], abs=1e-3)
+    assert (
+        f"missed 1 of those, and the lowest rank left to one is {ours[0]:.1f}" in page
+    )
+    assert listed(rows, "injections_left_lowest")[0]["kept"] == worst["kept"]
     assert "--injection-file" in worst["followup"] and "did not rank by" in page
 
 
@@ -207,12 +211,13 @@ def test_the_page_holds_its_figures_and_loads_nothing():
     (words,) = commands("review.md", "The review page")
     printed = run_forked([*words, "--figures", 1], Path.cwd())
     page, rows = written()
-    assert "2/2 figures" in printed and "could not be made" not in printed
+    (made,) = re.findall(r"\b(\d)/\1 figures", printed)[-1:]
+    assert "could not be made" not in printed
     links = re.findall(r'(?:src|href)="([^"]*)', page)
     assert all(x.startswith(("#", "data:")) for x in links)
     assert not re.search(r"<(script|link)|url\(|@import", page)
     figures = [x.partition(",")[2] for x in links if "image/webp" in x[:20]]
-    assert len(set(figures)) == 2
+    assert len(set(figures)) == int(made) > 1
     assert imread(io.BytesIO(base64.b64decode(figures[0])), "webp").std() > 10
     assert "--injection-file" not in listed(rows, "marked_down")[0]["followup"]
 
@@ -221,8 +226,8 @@ def test_a_figure_with_no_frames_leaves_its_command():
     dax = Path("output/search-main.dax")
     dax.write_text(re.sub(r"(pfn: .*)\.gwf", r"\1-gone.gwf", dax.read_text()))
     page, rows = review("--figures 1")
-    assert "2 of 2 figures could not be made" in page
-    assert len(re.findall(r"No figure:.*-gone\.gwf", page)) == 2
+    failed = len(re.findall(r"No figure:.*-gone\.gwf", page))
+    assert failed > 1 and f"{failed} of {failed} figures could not be made" in page
     shown = [html.unescape(text) for text in re.findall("<pre>(.*?)</pre>", page)]
     command = listed(rows, "marked_down")[0]["followup"]
     assert command in shown and shlex.split(command)[0] == "pycbc_sgchisq_followup"

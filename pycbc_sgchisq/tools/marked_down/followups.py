@@ -30,24 +30,27 @@ def add_figures(rows: Table, processes: int) -> None:
     """Give each row its ``figure`` as a URL that holds it, or the ``failure``."""
     # A fork has PyCBC imported already, and a crash in a frame reader ends only it.
     context = multiprocessing.get_context("fork")
-    waiting = list(enumerate(rows))
-    running: dict[Any, tuple[Any, dict[str, str], Path]] = {}
+    # A trigger may be in two tables.
+    waiting = list(enumerate(dict.fromkeys(row["followup"] for row in rows)))
+    running: dict[Any, tuple[Any, str, Path]] = {}
     with (
         tempfile.TemporaryDirectory() as folder,
-        progress(None, "Follow-up figures", len(rows), "figures") as bar,
+        progress(None, "Follow-up figures", len(waiting), "figures") as bar,
     ):
         try:
             while waiting or running:
                 while waiting and len(running) < processes:
-                    number, row = waiting.pop(0)
+                    number, command = waiting.pop(0)
                     path = Path(folder, f"{number}.png")
-                    child = context.Process(target=_draw, args=(row["followup"], path))
+                    child = context.Process(target=_draw, args=(command, path))
                     child.start()
-                    running[child.sentinel] = child, row, path
+                    running[child.sentinel] = child, command, path
                 for ended in wait(running):
-                    child, row, path = running.pop(ended)
+                    child, command, path = running.pop(ended)
                     child.join()
-                    row.update(_outcome(path, child.exitcode))
+                    outcome = _outcome(path, child.exitcode)
+                    for row in rows:
+                        row.update(outcome if row["followup"] == command else {})
                     bar.update()
         finally:
             for child, _, _ in running.values():

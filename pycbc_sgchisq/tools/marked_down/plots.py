@@ -19,24 +19,28 @@ _STOCK, _OURS, _MISSED = "0.45", "#0072b2", "#d55e00"
 
 
 def rank_kept(injections: Rows) -> str:
-    """Plot the share of its rank that each injection keeps, against mass and SNR."""
-    figure = Figure(figsize=(10, 3.8), layout="constrained")
-    panels = figure.subplots(1, 2, sharey=True)
-    across = {
-        "Injected total mass (M☉)": injections["injected_mass1"]
-        + injections["injected_mass2"],
-        "Recovered network SNR": injections["network_snr"],
-    }
+    """Plot the share of its rank that each injection keeps, and the rank itself."""
+    figure = Figure(figsize=(10, 3.6), layout="constrained")
+    *shares, left = panels = figure.subplots(1, 3)
     kept, found = injections["kept"], injections["found"] == "yes"
+    masses = injections["injected_mass1"] + injections["injected_mass2"]
+    points = {
+        "Injected total mass (M☉)": (masses, kept),
+        "Recovered network SNR": (injections["network_snr"], kept),
+        "Stock rank": (injections["stock"], injections["best_nearby"]),
+    }
     size = 5 if len(kept) < 1000 else 2
-    for axes, (label, values) in zip(panels, across.items(), strict=True):
-        axes.plot(values[found], kept[found], "o", c=_OURS, ms=size, alpha=0.6, mew=0)
-        axes.plot(values[~found], kept[~found], "x", c=_MISSED, ms=size + 1)
-        axes.set(xscale="log", xlabel=label, ylim=(0, 1.05))
-        axes.set_xlim(values.min() / 1.6, values.max() * 1.6)
-    panels[0].set_ylabel("Share of the stock rank kept")
-    panels[0].yaxis.set_major_formatter(PercentFormatter(1))
-    panels[0].legend(["Found by the search", "Missed by the search"], loc="lower left")
+    for axes, (label, (x, y)) in zip(panels, points.items(), strict=True):
+        axes.plot(x[found], y[found], "o", c=_OURS, ms=size, alpha=0.6, mew=0)
+        axes.plot(x[~found], y[~found], "x", c=_MISSED, ms=size + 1)
+        axes.set(xscale="log", xlabel=label, xlim=(x.min() / 1.6, x.max() * 1.6))
+    for axes in shares:
+        axes.set(ylabel="Share of the stock rank kept", ylim=(0, 1.05))
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    shares[0].legend(["Found by the search", "Missed by the search"], loc="lower left")
+    line = np.geomspace(*left.get_xlim())
+    left.set(ylabel="osg rank", ylim=(0, 1.1 * injections["best_nearby"].max()))
+    left.legend(left.plot(line, line, "--", c=_STOCK, lw=1), ["Nothing lost"])
     return _rendered(figure)
 
 
@@ -57,6 +61,8 @@ def background(
         ):
             louder = len(ranks) - np.searchsorted(np.sort(ranks), grid)
             axes.step(grid, louder.clip(0.1), c=colour, lw=width)
+        if not len(before[ifo]):
+            axes.text(0.5, 0.5, "No event", ha="center", transform=axes.transAxes)
         axes.set(xscale="log", yscale="log", title=ifo, xlabel="Rank")
         axes.set(xlim=grid[[0, -1]], ylim=(0.7, 1.5 * most))
     panels[0].set_ylabel("Events at or above this rank")
@@ -69,7 +75,7 @@ def background(
 def _rendered(figure: Figure) -> str:
     for axes in figure.axes:
         low, high = axes.get_xlim()
-        steps = (1, 2, 5) if high > 8 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
+        steps = (1, 2, 5) if high > 5 * low else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)
         axes.xaxis.set_major_locator(LogLocator(subs=steps))
         axes.xaxis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axes.xaxis.set_minor_formatter(NullFormatter())

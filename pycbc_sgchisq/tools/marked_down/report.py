@@ -83,8 +83,8 @@ def summary(
     """Return what a table of marked-down events is drawn from."""
     fallen = (drop(events) >= LEAST_DROP).sum()
     return (
-        f"Of {len(events['stock'])} {kind} with {search.stock} of {min_rank:g} "
-        f"or more in a detector, {search.ours} marks {fallen} down. "
+        f"{kind.capitalize()} with {search.stock} of {min_rank:g} or more in a "
+        f"detector: {len(events['stock']):,}. {search.ours} marks {fallen:,} down. "
         f"Listed: the {len(by_event(listed))} that fell most."
     )
 

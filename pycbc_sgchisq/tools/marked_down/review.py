@@ -34,7 +34,7 @@ _LOUDEST_LISTED = 10
 # An injection that keeps less of its rank counts as harmed.
 _HARMED_BELOW = 0.9
 _BINS = {"mass": (0, 10, 40, 100, 200, np.inf), "snr": (0, 10, 15, 30, 60, np.inf)}
-_WITH_FIGURES = ("injections", "marked_down", "zero_lag")
+_WITH_FIGURES = ("injections", "injections_left_lowest", "marked_down", "zero_lag")
 
 
 def write_review(opt: argparse.Namespace) -> str:
@@ -113,17 +113,20 @@ class _Review:
             cause = cause if parts else "the search has no finished injection run"
             return {"answer": f"Harm to signals is not known: {cause}.", "plot": None}
         fallen = take(found, found["stock"] - found["best_nearby"] >= events.LEAST_DROP)
-        fallen = events.highest(fallen, -fallen["kept"], self._opt.number, -1)
-        self.tables["injections"] = [
-            row
-            for n, name in enumerate(fallen["run"])
-            for row in report.event_rows(runs[name], take(fallen, n), n, self._jobs)
-        ]
+        harmed = take(found, kept < _HARMED_BELOW)
+        for table, rows, key in (
+            ("injections", fallen, "kept"),
+            ("injections_left_lowest", harmed, "best_nearby"),
+        ):
+            rows = events.highest(rows, -rows[key], self._opt.number, -np.inf)
+            self.tables[table] = [
+                row
+                for n, name in enumerate(rows["run"])
+                for row in report.event_rows(runs[name], take(rows, n), n, self._jobs)
+            ]
         masses = found["injected_mass1"] + found["injected_mass2"]
         return {
-            "answer": f"Of {len(kept):,} injections, {(kept < _HARMED_BELOW).sum():,} "
-            f"lost more than {1 - _HARMED_BELOW:.0%} of their stock rank. The median "
-            f"injection kept {np.median(kept):.1%}, and the worst {kept.min():.1%}.",
+            "answer": _harm_in_words(kept, harmed),
             "plot": plots.rank_kept(found),
             "limit": _HARMED_BELOW,
             "by_mass": _binned(kept, masses, _BINS["mass"]),
@@ -199,6 +202,22 @@ class _Review:
             path, window = str(self._workflow.statmap_file), self._opt.cluster_window
             loudest = statmap.loudest(search, path, group, _LOUDEST_LISTED, window)
             self.tables[name] = report.table(search, loudest, self._jobs)
+
+
+def _harm_in_words(kept: np.ndarray, harmed: Rows) -> str:
+    text = (
+        f"Of {len(kept):,} injections, {len(harmed['kept']):,} lost more than "
+        f"{1 - _HARMED_BELOW:.0%} of their stock rank."
+    )
+    if len(harmed["kept"]):
+        text += (
+            f" The search missed {(harmed['found'] == 'no').sum() or 'none'} of those, "
+            f"and the lowest rank left to one is {harmed['best_nearby'].min():.1f}."
+        )
+    return (
+        f"{text} The median injection kept {np.median(kept):.1%}, and the worst "
+        f"{kept.min():.1%}."
+    )
 
 
 def _binned(

@@ -41,13 +41,15 @@ def draw(layers: Sequence[Points], levels: Sequence[float]) -> tuple[Figure, str
     """
     triggers = layers[0]
     name, count = _NAMES[triggers.chisq], len(triggers.panels)
-    figure = Figure(figsize=(7, 2.8 + 2.4 * count), dpi=150, layout="constrained")
+    figure = Figure(figsize=(7, 3.2 + 2 * count), dpi=150, layout="constrained")
     panels = [*figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
     top = panels[0]
     top.set(xscale="log", yscale="log", ylabel=f"Reduced {name} χ²")
     top.set_title(f"{triggers.ifo}, ranked by {triggers.ranking}")
     panels[-1].set(xlabel="SNR")
     caption = f"Reduced {name} chi-squared{' and evidence' * (count > 1)} against SNR."
+    if count > 1:
+        caption += " A row of points is one event, as many templates see it."
     lacking = [name for points in layers for name in points.lacking]
     levels = [] if lacking else sorted(set(levels))
     colours = ["0.6", *colormaps["plasma"](np.linspace(0.05, 0.75, len(levels)))]
@@ -95,7 +97,8 @@ def _set_scales(panels: Sequence[Axes], layers: Sequence[Points]) -> None:
     top.set_ylim(lowest / 1.3, reduced.max(initial=10) * 1.5)
     for axis in (top.xaxis, top.yaxis):
         low, high = axis.get_view_interval()
-        steps = (1,) if high > 1e3 * low else (1, 2, 5)
+        steps: tuple[float, ...] = (1,) if high > 1e3 * low else (1, 2, 5)
+        steps = (1, 1.5, 2, 3, 4, 5, 6, 8) if high < 10 * low else steps
         axis.set_major_locator(LogLocator(subs=steps))
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())
