@@ -1,4 +1,4 @@
-"""The glitch evidence as a plain double-precision sum, apart from the package."""
+"""The evidences as plain double-precision sums, apart from the package."""
 
 import numpy as np
 from scipy import special
@@ -23,3 +23,54 @@ def log_evidence(space, shapes, weights, data, times, step, **amplitudes):
     z = abs((whitened.conj() * space.whitened(data)) @ delays)
     shares = np.asarray(weights, dtype=float)[:, None] / np.sum(weights)
     return special.logsumexp(log_f(z, **amplitudes), b=shares * step)
+
+
+def log_box(energy, dof):
+    """ln ∫ du u^(N/2) exp(e (1 - u) / 2), by the midpoint rule in ln u."""
+    step = 0.005
+    logs = -np.arange(step / 2, 25, step)
+    terms = (dof / 2 + 1) * logs + energy * (1 - np.exp(logs)) / 2
+    return special.logsumexp(terms) + np.log(step)
+
+
+def spectrogram(space, data):
+    """Return the whitened energy at each 8 Hz below 384, and each 1/16 s."""
+    duration, low = round(1 / space.delta_f), space.f < 512
+    times = np.arange(512 * duration) / 512
+    spectrum = np.zeros(len(times), complex)
+    spectrum[space.bins[low]] = space.whitened(data)[low]
+    series = np.fft.ifft(spectrum) * np.sqrt(len(times))
+    tones = np.exp(-2j * np.pi * np.outer(np.arange(0, 384, 8), times))
+    cells = []
+    for middle in np.arange(16 * duration + 1) / 16:
+        turns = (times + 1 / 1024 - middle) * 8
+        near = abs(turns) < 0.5
+        windowed = series[near] * np.cos(np.pi * turns[near])
+        cells.append(abs(tones[:, near] @ windowed) ** 2 / 64)
+    cells = np.transpose(cells)
+    return cells / np.maximum(np.median(cells, axis=1, keepdims=True) / np.log(2), 1)
+
+
+def log_burst_evidence(space, data, start, end):
+    """Return ln X, for boxes centred within half a second of this span."""
+    cells, rows = spectrogram(space, data), np.arange(0, 384, 8)
+    shares = np.array([np.sum((space.f >= f - 4) & (space.f < f + 4)) for f in rows])
+    shares = shares * space.delta_f / 8
+    bands = [
+        (rows >= low * 2**first) & (rows < low * 2**last)
+        for low in (16, 24)
+        for last in range(5)
+        for first in range(last)
+    ]
+    boxes = [
+        (band, length, dof)
+        for band in bands
+        for length in (2, 4, 8, 16)
+        if (dof := round(shares[band].sum() * length)) >= 20
+    ]
+    logs = [
+        log_box(cells[band, middle - length // 2 : middle + length // 2].sum(), dof)
+        for middle in range(round(16 * start) - 8, round(16 * end) + 9)
+        for band, length, dof in boxes
+    ]
+    return special.logsumexp(logs) - np.log(16 * len(boxes))

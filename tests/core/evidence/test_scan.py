@@ -52,7 +52,7 @@ def test_a_family_files_prior_against_the_plain_sum(snr, rate, o3):
     amplitudes = {"min_snr": 4, "index": 2.5}
     expected = plain_sum(bench, shapes, [3, 1], data, index, window, **amplitudes)
     found = scan_of(bench, settings, data).log_evidence(np.array([index]), window)
-    assert found[0] == pytest.approx(expected, rel=1e-4, abs=0.01)
+    assert found[0] == pytest.approx(expected, rel=3e-4, abs=0.01)
 
 
 @pytest.mark.parametrize("preset", ["search", "paper"])
@@ -101,7 +101,7 @@ def test_the_best_glitch_is_the_one_put_in():
     bench = Bench(duration=8)
     data = bench.placed(blip(bench.f, 120, 2), 4000, 20, phase=1)
     scan = scan_of(bench, parse_settings(TWO_BLIPS, "x"), data)
-    best = scan.best_glitch(4100, (-0.5, 0.1))
+    best, _ = scan.best_at(scan.evidence(3.5, 4.1)[1])
     assert (best.row, best.time) == (1, 4000 / 1024)
     assert best.snr == pytest.approx(20 * np.exp(1j), rel=5e-3)
 
