@@ -70,7 +70,8 @@ def drawn_columns(rng):
         "psd_var_val": rng.normal(1, 0.05, CHUNK),
         "osg_chisq": tested * (rng.chisquare(12, CHUNK) + excess),
         "osg_chisq_dof": tested * 12,
-        "osg_glitch_frequency": glitch * rng.uniform(30, 200, CHUNK),
+        "osg_blip_frequency": glitch * rng.uniform(30, 200, CHUNK),
+        "osg_burst_frequency": glitch * rng.uniform(30, 200, CHUNK),
     }
     columns |= dict.fromkeys(["sg_chisq", "sigmasq", "template_duration"], snr**0)
     for kind, computed in ("glitch", tested), ("burst", tested), ("merger", glitch):

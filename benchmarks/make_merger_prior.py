@@ -2,7 +2,7 @@
 
 python benchmarks/make_merger_prior.py pycbc_sgchisq/core/evidence/mergers.npz
 
-The values of ``osg_merger_snr`` depend on that file, so a release never changes it.
+``osg_merger_evidence`` depends on that file, so a release never changes it.
 """
 
 import sys

@@ -132,7 +132,7 @@ def explain(
     ranking : str
         One of our rankings. A stock name stands for the form of it that we recommend.
     statistic_keywords : dict, optional
-        The ranking's keywords, such as ``{"osg_blip_rate": 0.01}``.
+        The ranking's keywords, such as ``{"osg_glitch_rate": 0.01}``.
     chisq_bins, sgchisq_snr_threshold, sgchisq_locations
         As the flags of ``pycbc_inspiral``. They set the stock χ² tests, and so the
         stock rank. Without the last two, PyCBC's ``sg_chisq`` is off.

@@ -5,8 +5,8 @@ is the SNR that would give the odds which are left once glitches compete as well
 
     exp(-rank²/2) = exp(-ρ²/2) + Σ 1/O        O = exp(M/2) / (R E) + exp(c²/2)
 
-The sum is over the blip and the burst, each of rate R and evidence E. The first term
-of O is a merger in place of the glitch, and the second is a merger beside it, with the
+The sum is over the blip and the burst, of rate R and evidence E. The first term of O is
+a merger of SNR² M in place of the glitch. The second is a merger beside it, with the
 SNR c that the template keeps once the glitch is subtracted. docs/ranking.md derives it.
 """
 
@@ -16,14 +16,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from pycbc_sgchisq.plugin.columns import NOT_COMPUTED
+from pycbc_sgchisq.core.evidence import LEAST_RIVAL_EVIDENCE
 
 Column = NDArray[np.float64]
 
 #: No trigger is lowered further, so that a loud partner can still carry it.
 FLOOR = 4.25
-# The share of a merger's SNR² that the best template misses, on average.
-_MISMATCH = 0.01
+# The most SNR² that a merger has, over its best template's: a match of 0.9.
+_MERGER_OVER_TEMPLATE = 1.25
+# The SNR² that a blip has, over that of the best of B's shapes: a match of 0.97.
+_BLIP_OVER_SHAPE = 1.06
 # Of a heavy merger, in Hz. It sets how sharply a template's evidence peaks in time.
 _BANDWIDTH = 20
 
@@ -31,7 +33,7 @@ _BANDWIDTH = 20
 class Rival(NamedTuple):
     """A merger's odds against one kind of glitch."""
 
-    #: 2 ln O: the most rank² that this glitch leaves. Infinite if it was not weighed.
+    #: 2 ln O: the most rank² that this glitch leaves.
     left: Column
     #: ln of the odds, were mergers as common as such glitches.
     log_odds: Column
@@ -43,6 +45,8 @@ class Weighing(NamedTuple):
     """Each trigger's rank, and how it fared against each rival."""
 
     rank: Column
+    #: Where this is false, the rank is the stock one.
+    competed: NDArray[np.bool_]
     blip: Rival
     burst: Rival
 
@@ -59,29 +63,30 @@ def weigh(
     without_burst: Column,
 ) -> Weighing:
     """Return the ranks, from the stock ranks, ``psd_var_val`` and the columns."""
-    square = np.maximum(snr, 1) ** 2
-    occam = _occam(square)
-    best = np.maximum(square, 2 * (merger + occam))
-    # The bank's mismatch is small, so only a loud merger can hide much SNR² in it.
-    best -= (best - square) * np.minimum(2 / (_MISMATCH * best), 1)
-    # The stock tests judge the template, whether or not a glitch lies beside it.
-    passed = stock**2 / square
+    square, log_rate = np.maximum(snr, 1) ** 2, math.log(constants["osg_glitch_rate"])
+    occam, most = _occam(square), _MERGER_OVER_TEMPLATE * square
 
-    def against(evidence: Column, rate: float, without: Column) -> Rival:
-        instead = (best - 2 * (evidence + occam)) / variance + 2 * occam
-        instead, beside = instead - 2 * math.log(rate), passed * without**2
+    def against(evidence: Column, merger_square: Column, without: Column) -> Rival:
+        # Louder noise than the PSD says inflates both SNRs, but not the priors.
+        lead = (merger_square - 2 * (evidence + occam)) / variance
+        instead = lead + 2 * (occam - log_rate)
+        # The stock tests judge the template, whether or not a glitch lies beside it.
+        beside = without**2 * stock**2 / square
         left = 2 * np.logaddexp(instead / 2, beside / 2)
-        left[evidence <= NOT_COMPUTED] = np.inf
-        return Rival(left, left / 2 + math.log(rate) - occam, beside > instead)
+        return Rival(left, left / 2 + log_rate - occam, beside > instead)
 
+    # A blip differs so little from a merger that S must show what the template missed.
+    # A burst holds all the power in its box, so there the merger gets the most.
+    shown = np.clip(2 * (merger + occam), square, most)
     rivals = (
-        against(blip, constants["osg_blip_rate"], without_blip),
-        against(burst, constants["osg_burst_rate"], without_burst),
+        against(np.maximum(blip, _BLIP_OVER_SHAPE * blip), shown, without_blip),
+        against(burst, most, without_burst),
     )
-    squares = np.array([square / variance, *(rival.left for rival in rivals)])
-    left = -2 * np.logaddexp.reduce(-squares / 2)
-    rank = np.minimum(stock, np.sqrt(np.maximum(left, FLOOR**2)))
-    return Weighing(np.where(squares[1:].min(axis=0) < np.inf, rank, stock), *rivals)
+    halves = np.array([square, *(rival.left for rival in rivals)]) / 2
+    lowered = np.sqrt(np.maximum(-2 * np.logaddexp.reduce(-halves), FLOOR**2))
+    competed = np.maximum(blip, burst) > LEAST_RIVAL_EVIDENCE
+    rank = np.where(competed, np.minimum(stock, lowered), stock)
+    return Weighing(rank, competed, *rivals)
 
 
 def _occam(square: Column) -> Column:

@@ -22,11 +22,12 @@ from pycbc_sgchisq.core.subspace.triggers import trigger_values
 from pycbc_sgchisq.core.threads import one_blas_thread
 from pycbc_sgchisq.plugin import job_flags
 from pycbc_sgchisq.plugin.columns import (
+    BLIP_FREQUENCY,
     BURST_EVIDENCE,
+    BURST_FREQUENCY,
     COLUMNS,
     EVIDENCE,
     FORMAT_VERSION,
-    GLITCH_FREQUENCY,
     MERGER_EVIDENCE,
     NOT_COMPUTED,
     WITHOUT_BLIP,
@@ -167,7 +168,8 @@ class ColumnMaker(ABC):
             MERGER_EVIDENCE: evidence.merger,
             WITHOUT_BLIP: evidence.snr_without_blip,
             WITHOUT_BURST: evidence.snr_without_burst,
-            GLITCH_FREQUENCY: evidence.frequency,
+            BLIP_FREQUENCY: evidence.blip_frequency,
+            BURST_FREQUENCY: evidence.burst_frequency,
         }
 
     def _scan(self, stilde: Any, psd: Any) -> SegmentEvidence:

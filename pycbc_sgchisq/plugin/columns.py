@@ -32,9 +32,10 @@ class Column(SimpleNamespace):
 _FLAG, _JOINT = "--osg-chisq", "--osg-chisq-joint"
 
 EVIDENCE, BURST_EVIDENCE = "osg_glitch_evidence", "osg_burst_evidence"
-# These four are computed only where a glitch competes.
+# These five are computed only where a glitch competes.
 WITHOUT_BLIP, WITHOUT_BURST = "osg_snr_without_blip", "osg_snr_without_burst"
-MERGER_EVIDENCE, GLITCH_FREQUENCY = "osg_merger_evidence", "osg_glitch_frequency"
+BLIP_FREQUENCY, BURST_FREQUENCY = "osg_blip_frequency", "osg_burst_frequency"
+MERGER_EVIDENCE = "osg_merger_evidence"
 #: The blank of every column that holds a logarithm.
 NOT_COMPUTED = -100.0
 
@@ -48,7 +49,8 @@ COLUMNS = {
         (MERGER_EVIDENCE, np.float32, NOT_COMPUTED, _FLAG, "Merger evidence (ln S)", 3),
         (WITHOUT_BLIP, np.float32, 0, _FLAG, "SNR without the blip", 3),
         (WITHOUT_BURST, np.float32, 0, _FLAG, "SNR without the burst", 3),
-        (GLITCH_FREQUENCY, np.float32, 0, _FLAG, "Glitch frequency (Hz)", 3),
+        (BLIP_FREQUENCY, np.float32, 0, _FLAG, "Blip frequency (Hz)", 3),
+        (BURST_FREQUENCY, np.float32, 0, _FLAG, "Burst frequency (Hz)", 3),
         ("osg_joint_chisq", np.float32, 0, _JOINT, "joint χ²", 1),
         ("osg_joint_chisq_dof", np.int32, 0, _JOINT, "joint dof", 1),
     )
@@ -65,11 +67,12 @@ def written_columns(joint: bool) -> dict[str, Column]:
 
 def missing_column(name: str) -> InputError:
     """Return the error for triggers that lack one of our columns."""
-    flag = COLUMNS[name].flag
+    flag, since = COLUMNS[name].flag, COLUMNS[name].since
+    age = ", which earlier releases of this plugin did not write" if since > 1 else ""
     return InputError(
-        f"the triggers have no {name} column: run pycbc_inspiral or pycbc_live with "
-        f"{flag}, or add it to each pycbc_inspiral job's file with pycbc_sgchisq_add "
-        f"{flag} and merge again"
+        f"the triggers have no {name} column{age}: run pycbc_inspiral or pycbc_live "
+        f"with {flag}, or add it to each pycbc_inspiral job's file with "
+        f"pycbc_sgchisq_add {flag} and merge again"
     )
 
 

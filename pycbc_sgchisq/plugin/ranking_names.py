@@ -53,7 +53,7 @@ def ranking_keywords(words: Iterable[str]) -> dict[str, float]:
     for word in words:
         key, _, value = word.partition(":")
         if word.count(":") != 1 or key.startswith("osg_"):
-            example = key if key.startswith("osg_") else "osg_blip_rate"
+            example = key if key.startswith("osg_") else "osg_glitch_rate"
             raise InputError(
                 f"statistic-keywords takes KEY:VALUE, as in {KEYWORD_PREFIX}"
                 f"{example}:0.1, not {word}"

@@ -28,7 +28,6 @@ from pycbc_sgchisq.plugin.columns import (
 )
 
 # Each form's constants that --statistic-keywords can set. Rates are in Hz.
-BAYES_DEFAULTS = {"osg_blip_rate": 0.002, "osg_burst_rate": 0.002}
 ODDS_DEFAULTS = {"osg_glitch_rate": 0.0005}
 PENALTY_DEFAULTS = {
     "osg_offset": 0.16,
@@ -64,7 +63,7 @@ class Ranking(SimpleNamespace):
 
 def ranking_constants(given: dict[str, Any]) -> dict[str, float]:
     """Return the defaults updated with `given`, or raise InputError."""
-    constants = PENALTY_DEFAULTS | ODDS_DEFAULTS | BAYES_DEFAULTS
+    constants = PENALTY_DEFAULTS | ODDS_DEFAULTS
     for name, value in given.items():
         if name not in constants:
             known = ", ".join(constants)
@@ -77,10 +76,7 @@ def ranking_constants(given: dict[str, Any]) -> dict[str, float]:
             raise InputError(f"{name} must be a finite number, not {value!r}")
         if name.startswith("osg_mismatch") and constants[name] < 0:
             raise InputError(f"{name} must be 0 or more, not {value}")
-        if (
-            name in ("osg_scale", *ODDS_DEFAULTS, *BAYES_DEFAULTS)
-            and constants[name] <= 0
-        ):
+        if name in ("osg_scale", *ODDS_DEFAULTS) and constants[name] <= 0:
             raise InputError(f"{name} must be above 0, not {value}")
     return constants
 
@@ -207,7 +203,7 @@ RANKINGS = {
     for form, formula, ours, keywords, fit_threshold in (
         ("osg", _penalised, _CHISQ, PENALTY_DEFAULTS, None),
         ("odds", _odds, (*_CHISQ, EVIDENCE), ODDS_DEFAULTS, 4.5),
-        ("bayes", _bayes, _EVIDENCES, BAYES_DEFAULTS, None),
+        ("bayes", _bayes, _EVIDENCES, ODDS_DEFAULTS, None),
     )
     for stock, theirs in _STOCK_COLUMNS.items()
 }

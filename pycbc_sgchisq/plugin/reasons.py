@@ -9,10 +9,11 @@ import numpy as np
 
 from pycbc_sgchisq.plugin import bayes
 from pycbc_sgchisq.plugin.columns import (
+    BLIP_FREQUENCY,
     BURST_EVIDENCE,
+    BURST_FREQUENCY,
     COLUMNS,
     EVIDENCE,
-    GLITCH_FREQUENCY,
     WITHOUT_BLIP,
     WITHOUT_BURST,
 )
@@ -20,6 +21,11 @@ from pycbc_sgchisq.plugin.rankings import RANKINGS, Ranking, formula_inputs, sto
 
 # A fall of less than this does not show in a rank of one decimal.
 _LEAST_FALL = 0.05
+# Each kind's name, and the columns of its SNR and its frequency.
+_RIVALS = {
+    "blip": ("a blip", WITHOUT_BLIP, BLIP_FREQUENCY),
+    "burst": ("a burst of noise", WITHOUT_BURST, BURST_FREQUENCY),
+}
 
 
 @dataclass(frozen=True)
@@ -74,31 +80,40 @@ def reason_for(
 
     constants, arrays = formula_inputs(row, ranking, given)
     weighed = bayes.weigh(constants, *(array.astype(float) for array in arrays))
-    kind, rival, without = "blip", weighed.blip, row[WITHOUT_BLIP][0]
-    if weighed.burst.left[0] < rival.left[0]:
-        kind, rival, without = "burst", weighed.burst, row[WITHOUT_BURST][0]
+    kind = _deciding_kind(weighed, row)
+    rival = weighed.blip if kind == "blip" else weighed.burst
+    name, without, hertz = _RIVALS[kind]
     log10_odds = float(rival.log_odds[0]) / math.log(10)
-    odds, name = _in_words(log10_odds), _glitch_name(kind, row)
-    if not (without or fell):
-        name, cause = "none", f"No glitch competes: the odds are {odds}."
-    elif rival.beside[0] and without > bayes.FLOOR:
+    odds = _in_words(log10_odds)
+    if hertz in row and row[hertz][0] > 0:
+        name += f" near {row[hertz][0]:.0f} Hz"
+    if not weighed.competed[0]:
+        name, cause = "none", "No glitch competes."
+    elif rival.beside[0] and row[without][0] > bayes.FLOOR:
         cause = (
             f"There is {name} beside it. With that subtracted, the SNR is "
-            f"{without:.1f} and the odds are {odds}."
+            f"{row[without][0]:.1f} and the odds are {odds}."
         )
     else:
         cause = f"Against {name}, the odds are {odds}."
+        if fell and odds.endswith("merger"):
+            cause += (
+                " The stock rank weighs it only against Gaussian noise, and a glitch"
+                " is a likelier cause than that."
+            )
     if fell and rank <= bayes.FLOOR:
         outcome = f"{outcome[:-1]}, the lowest that we give."
     return Reason(stock, rank, f"{cause} {outcome}", True, log10_odds, odds, name, kind)
 
 
-def _glitch_name(kind: str, row: Mapping[str, np.ndarray]) -> str:
-    """The frequency in the file is that of the kind with more evidence."""
-    name = "a blip" if kind == "blip" else "a burst of noise"
-    likelier = "blip" if row[EVIDENCE][0] >= row[BURST_EVIDENCE][0] else "burst"
-    frequency = row.get(GLITCH_FREQUENCY, [0])[0] if kind == likelier else 0
-    return f"{name} near {frequency:.0f} Hz" if frequency > 0 else name
+def _deciding_kind(weighed: bayes.Weighing, row: Mapping[str, np.ndarray]) -> str:
+    blip, burst = weighed.blip, weighed.burst
+    if max(blip.log_odds[0], burst.log_odds[0]) < 0:
+        # Each would do, so name the one that fits the data better.
+        return "blip" if row[EVIDENCE][0] >= row[BURST_EVIDENCE][0] else "burst"
+    if (row[WITHOUT_BLIP][0] > 0) != (row[WITHOUT_BURST][0] > 0):
+        return "blip" if row[WITHOUT_BLIP][0] > 0 else "burst"  # Only one competes.
+    return "blip" if blip.left[0] <= burst.left[0] else "burst"
 
 
 def _in_words(log10_odds: float) -> str:

@@ -35,8 +35,12 @@ _STUDY_KEYS = "title seed data-dir event-spacing job-duration"
 _COINCIDENCE_KEYS = """noise-duration noise-excesses noise-segment-length overlaps
     overlap-window fit-thresholds smoothing-widths alpha-below-thresh mass-bins
     loud-snr"""
-_ONE_DETECTOR_RANKINGS = "newsnr_sgveto newsnr osg_snr newsnr_sgveto_osg"
-_TWO_DETECTOR_RANKINGS = "newsnr_sgveto newsnr_sgveto_osg newsnr_sgveto_odds"
+_ONE_DETECTOR_RANKINGS = (
+    "newsnr_sgveto newsnr osg_snr newsnr_sgveto_osg newsnr_sgveto_bayes"
+)
+_TWO_DETECTOR_RANKINGS = (
+    "newsnr_sgveto newsnr_sgveto_osg newsnr_sgveto_odds newsnr_sgveto_bayes"
+)
 
 
 @dataclass(frozen=True)

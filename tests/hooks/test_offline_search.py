@@ -36,7 +36,7 @@ from support.offline_search import (
 from support.programs import CHECKOUT, read_attributes, read_triggers
 
 STOCK, OURS = "newsnr_sgveto_psdvar", "newsnr_sgveto_psdvar_bayes"
-RATE = {"osg_blip_rate": 0.02}
+RATE = {"osg_glitch_rate": 0.02}
 
 
 @pytest.fixture(scope="module")
@@ -53,7 +53,7 @@ def search(inputs, tmp_path_factory):
     cache += " --psd-model aLIGOZeroDetHighPower --low-frequency-cutoff 20"
     cache += " --sample-rate 1024 --loss-samples 0 --output-file cache.hdf"
     run_forked(cache.split(), inputs)
-    more = "--cache cache.hdf --statistic-keywords osg_blip_rate:0.02"
+    more = "--cache cache.hdf --statistic-keywords osg_glitch_rate:0.02"
     more += " --fit-threshold 4.5"  # Minutes of data have few triggers above 6.
     configure, _ = commands("workflows.md", "Turning the test on")
     run_forked([*configure, *more.split()], inputs)
@@ -84,7 +84,7 @@ def test_every_job_has_the_same_ranking_and_threshold(search):
     for program in ("coinc", "sngls", "fit_by_template", "plot_binnedhist"):
         assert search.values(program, "--sngl-ranking") == {OURS}
         for job in search.named(program):
-            assert "sngl_ranking_osg_blip_rate:0.02" in search.words(job)
+            assert "sngl_ranking_osg_glitch_rate:0.02" in search.words(job)
     for program in ("fit_by_template", "plot_binnedhist"):
         assert search.values(program, "--stat-threshold") == {"4.5"}
 
@@ -178,7 +178,7 @@ def test_the_table_of_a_candidate(search, tmp_path):
     words += ["--statmap-file-subspace-name", "foreground", "--trigger-id", number]
     words += ["--bank-file", bank(search), "--output-file", "page.html"]
     words += ["--sngl-ranking", OURS]
-    words += ["--statistic-keywords", "sngl_ranking_osg_blip_rate:0.02"]
+    words += ["--statistic-keywords", "sngl_ranking_osg_glitch_rate:0.02"]
     run_forked(words, tmp_path)
     assert table_of(tmp_path / "page.html") == [
         expected_cells(ifo, merged(search, ifo), row, OURS, RATE)

@@ -199,7 +199,7 @@ def test_no_triggers(columns, name):
         ("osg_offset", "one"),
         ("osg_ofset", 1),
         ("osg_glitch_rate", 0),
-        ("osg_burst_rate", -1),
+        ("osg_glitch_rate", -1),
     ],
 )
 def test_bad_constants_are_named(columns, name, key, value):

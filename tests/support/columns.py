@@ -3,8 +3,9 @@
 import numpy as np
 
 from pycbc_sgchisq.plugin.columns import (
+    BLIP_FREQUENCY,
+    BURST_FREQUENCY,
     COLUMNS,
-    GLITCH_FREQUENCY,
     MERGER_EVIDENCE,
     NOT_COMPUTED,
     WITHOUT_BLIP,
@@ -12,7 +13,13 @@ from pycbc_sgchisq.plugin.columns import (
 )
 
 #: Those that a tested trigger has only where a glitch competes.
-IF_RIVALLED = (MERGER_EVIDENCE, WITHOUT_BLIP, WITHOUT_BURST, GLITCH_FREQUENCY)
+IF_RIVALLED = (
+    MERGER_EVIDENCE,
+    WITHOUT_BLIP,
+    WITHOUT_BURST,
+    BLIP_FREQUENCY,
+    BURST_FREQUENCY,
+)
 
 
 def assert_computed_for(triggers, tested):

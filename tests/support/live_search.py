@@ -25,7 +25,7 @@ RATE, DURATION = 1024, 128
 BANK = [(8, 6), (20, 15), (30, 25), (FAULTY_MASS, 27), (45, 35), (70, 60), (5, 4.5)]
 # Seconds from FAKE_START. A chunk ends at 4.06 s, and then every 8 s.
 MERGER, BLIP, LATE_BLIP, GATED, GAP = 57.5, 54.5, 68.03, 79, 88
-RANKING, KEYWORDS = "newsnr_sgveto_bayes", {"osg_blip_rate": 0.5}
+RANKING, KEYWORDS = "newsnr_sgveto_bayes", {"osg_glitch_rate": 0.5}
 PRESETS = {"H1": "search", "L1": "blip"}
 
 

@@ -68,7 +68,7 @@ PINNED_ODDS = [
 KEYWORDS = {
     "defaults": {},
     "eased": {"osg_scale": 0.15, "osg_offset": 0.3},
-    "rate": {"osg_glitch_rate": 0.01, "osg_blip_rate": 0.01, "osg_burst_rate": 0.1},
+    "rate": {"osg_glitch_rate": 0.01},
 }
 SEARCH = Path(__file__).parents[1] / "study/small.ini"
 STUDY = """\

@@ -167,7 +167,7 @@ def test_bad_input_is_named(tmp_path, monkeypatch):
         "absent.hdf --trigger-files h1.hdf": "absent.hdf",
         "h1.hdf --statistic-keywords sngl_ranking_osg_scale:0": "osg_scale must be",
         "h1.hdf --statistic-keywords osg_scale:2": "sngl_ranking_osg_scale",
-        "h1.hdf --statistic-keywords sngl_ranking_osg_blip_rate:2": "has no effect",
+        "h1.hdf --statistic-keywords sngl_ranking_osg_glitch_rate:2": "has no effect",
         "h1.hdf --veto-file absent.xml --segment-name x": "--veto-file absent.xml",
     }.items():
         with pytest.raises(SystemExit, match=message):

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from pycbc_sgchisq.core.evidence import LEAST_RIVAL_EVIDENCE
 from pycbc_sgchisq.core.evidence.bursts import BurstScan
 from pycbc_sgchisq.core.evidence.mergers import MergerScan
 from pycbc_sgchisq.core.evidence.rival import Rival, fitted_burst, fitted_shape
@@ -17,10 +17,6 @@ from pycbc_sgchisq.core.glitches.settings import Settings
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.segment import Segment
 from pycbc_sgchisq.core.subspace.template import Template
-
-#: Below this ln B and ln X, in seconds, no glitch competes. At O3's rates such a glitch
-#: would take under 0.01 from a rank, and Gaussian noise passes it twice an hour.
-LEAST_RIVAL_EVIDENCE = 3.0
 
 
 class Evidence(NamedTuple):
@@ -32,9 +28,11 @@ class Evidence(NamedTuple):
     #: The template's SNR once the best blip, or burst, is subtracted, if it competes.
     snr_without_blip: np.ndarray
     snr_without_burst: np.ndarray
-    #: ln S, and the frequency of the likelier glitch, if either competes.
+    #: Their mean frequencies, in Hz.
+    blip_frequency: np.ndarray
+    burst_frequency: np.ndarray
+    #: ln S, if either competes.
     merger: np.ndarray
-    frequency: np.ndarray
 
 
 class SegmentEvidence:
@@ -77,15 +75,18 @@ class SegmentEvidence:
             blip, sample = self._blips.evidence(*span)
             burst, cell = self._bursts.evidence(*span)
             found.blip[row], found.burst[row] = blip, burst
-            competing = []
             if blip > LEAST_RIVAL_EVIDENCE:
-                competing.append((blip, self._blip(sample), found.snr_without_blip))
+                rivals.append(
+                    (row, rival := self._blip(sample), found.snr_without_blip)
+                )
+                found.blip_frequency[row] = rival.frequency
             if burst > LEAST_RIVAL_EVIDENCE:
-                competing.append((burst, self._burst(cell), found.snr_without_burst))
-            if competing:
-                found.frequency[row] = max(competing, key=itemgetter(0))[1].frequency
+                rivals.append(
+                    (row, rival := self._burst(cell), found.snr_without_burst)
+                )
+                found.burst_frequency[row] = rival.frequency
+            if blip > LEAST_RIVAL_EVIDENCE or burst > LEAST_RIVAL_EVIDENCE:
                 found.merger[row] = self._mergers.log_evidence(self._blips.time(sample))
-                rivals += [(row, rival, column) for _, rival, column in competing]
         if rivals:
             rows, glitches, columns = zip(*rivals, strict=True)
             overlaps = _overlaps(template, noise, glitches, indices[list(rows)])

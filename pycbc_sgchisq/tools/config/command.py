@@ -81,8 +81,8 @@ def parser() -> argparse.ArgumentParser:
     add(
         "--statistic-keywords",
         metavar="KEY:VALUE",
-        help="Keywords of the ranking, such as osg_blip_rate:0.01. They are added for "
-        "every program that takes them.",
+        help="Keywords of the ranking, such as osg_glitch_rate:0.01. They are added "
+        "for every program that takes them.",
         **many,
     )
     glitches = parser.add_mutually_exclusive_group().add_argument

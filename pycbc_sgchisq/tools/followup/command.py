@@ -78,7 +78,7 @@ def parser() -> argparse.ArgumentParser:
         nargs="*",
         default=[],
         metavar="KEY:VALUE",
-        help="The search's keywords, such as sngl_ranking_osg_blip_rate:0.01.",
+        help="The search's keywords, such as sngl_ranking_osg_glitch_rate:0.01.",
     )
     # Before --sngl-ranking, this was short for --snr-threshold.
     add("--sn", dest="snr_threshold", type=float, help=argparse.SUPPRESS)

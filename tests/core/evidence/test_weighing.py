@@ -10,19 +10,19 @@ from pycbc_sgchisq.core.evidence.scan import evidence_window
 from pycbc_sgchisq.core.subspace.noise import NoiseWeights
 from pycbc_sgchisq.core.subspace.template import Template
 from pycbc_sgchisq.plugin.columns import (
+    BLIP_FREQUENCY,
     BURST_EVIDENCE,
+    BURST_FREQUENCY,
     COLUMNS,
     EVIDENCE,
-    GLITCH_FREQUENCY,
     MERGER_EVIDENCE,
     NOT_COMPUTED,
     WITHOUT_BLIP,
     WITHOUT_BURST,
 )
 from support import evidence_reference, reference
+from support.columns import IF_RIVALLED
 from support.in_process import Bench
-
-OF_A_RIVAL = MERGER_EVIDENCE, WITHOUT_BLIP, WITHOUT_BURST, GLITCH_FREQUENCY
 
 
 def at(bench, data, index):
@@ -100,11 +100,13 @@ def test_subtracting_a_glitch_leaves_a_merger_beside_it(rate, glitch, column, he
     bench, index = Bench((12, 9), rate=rate, o3=True), 12 * rate + 1
     quiet = bench.noise(4) + bench.signal(index, 12, phase=2)
     data = quiet + glitch(bench, index - rate // 2, 40)
-    found, (alone,) = at(bench, data, index), reference.snr(
-        bench.space, bench.h, quiet, [index]
+    found, (alone,) = (
+        at(bench, data, index),
+        reference.snr(bench.space, bench.h, quiet, [index]),
     )
     assert found[column] == pytest.approx(alone, rel=0.08)
-    assert found[GLITCH_FREQUENCY] == pytest.approx(hertz, rel=0.2)
+    frequency = BLIP_FREQUENCY if glitch is blip else BURST_FREQUENCY
+    assert found[frequency] == pytest.approx(hertz, rel=0.2)
 
 
 @pytest.mark.parametrize("masses", [(12, 9), (40, 30)])
@@ -124,7 +126,7 @@ def test_no_glitch_competes_in_gaussian_noise():
     found = bench.columns(bench.noise(5), 1024 * np.arange(2, 62))
     assert (found[BURST_EVIDENCE] > NOT_COMPUTED).all()
     assert -3 < np.median(found[BURST_EVIDENCE]) < 0
-    for name in OF_A_RIVAL:
+    for name in IF_RIVALLED:
         assert (found[name] == COLUMNS[name].blank).all()
 
 

@@ -80,10 +80,10 @@ def test_another_ranking_keeps_the_analysts_threshold(name):
 
 
 def test_keywords_join_those_that_are_there():
-    configure("--statistic-keywords osg_blip_rate:0.5")
+    configure("--statistic-keywords osg_glitch_rate:0.5")
     shutil.copy("osg.ini", "first.ini")
-    after = configure("--statistic-keywords osg_blip_rate:0.25", ["first.ini"])
-    ours = "sngl_ranking_osg_blip_rate:0.25"
+    after = configure("--statistic-keywords osg_glitch_rate:0.25", ["first.ini"])
+    ours = "sngl_ranking_osg_glitch_rate:0.25"
     theirs = ["alpha_below_thresh:6", "reference_ifos:H1,L1"]
     for section in ("coinc", "sngls"):
         assert after[section, "statistic-keywords"].split() == [*theirs, ours]
@@ -102,7 +102,7 @@ def test_a_page_that_ranks_by_snr_gets_no_keyword():
 
 
 def test_a_keyword_that_the_fits_lack_is_noted(caplog):
-    keyword = "sngl_ranking_osg_blip_rate:1"
+    keyword = "sngl_ranking_osg_glitch_rate:1"
     fits = "[fit_by_template]\nsngl-ranking = newsnr"
     configure(text=f"{SMALL}statistic-keywords = {keyword}\n{fits}")
     assert f"differ in {keyword}" in caplog.text
