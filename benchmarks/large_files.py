@@ -5,9 +5,9 @@
 The folder needs 12 GB. The triggers are drawn at random, and are not a search's.
 """
 
+import re
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import h5py
@@ -26,7 +26,8 @@ CHUNK, TEMPLATES = 100_000, 2000
 MEASURED = """
 import resource, subprocess, sys
 subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * 1024)
+used = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(used.ru_utime + used.ru_stime, used.ru_maxrss * 1024 / 1e9)
 """
 FIT = "--bank-file bank.hdf --ifo H1 --fit-function exponential --stat-threshold 6"
 MAP = """pycbc_plot_singles_vs_params --single-trig-file H1.hdf --bank-file bank.hdf
@@ -88,6 +89,10 @@ def fill(group, count, templates):
     columns = drawn_columns(rng)
     columns["template_id"] = np.arange(count) * templates // count
     columns["end_time"] = START + rng.integers(SPAN * 1024, size=count) / 1024
+    # A glitch comes every 100 s, and triggers many templates at once.
+    glitches = np.resize(columns["osg_snr_without_blip"] > 0, count)
+    times = rng.choice(columns["end_time"][: SPAN // 100], glitches.sum())
+    columns["end_time"][glitches] = times + rng.uniform(-0.05, 0.05, len(times))
     for name, values in columns.items():
         whole = name in ("osg_chisq_dof", "template_id")
         dtype = "f8" if name == "end_time" else "i4" if whole else "f4"
@@ -104,24 +109,30 @@ def fill(group, count, templates):
 
 
 def measured(command, folder):
-    """Return the seconds and the gigabytes that a command takes."""
+    """Return the CPU seconds and the gigabytes that a command takes."""
     program, *words = command.split()
-    start = time.perf_counter()
-    peak = subprocess.check_output(
+    printed = subprocess.check_output(
         [sys.executable, "-c", MEASURED, BIN / program, *words], cwd=folder
     )
-    return time.perf_counter() - start, int(peak) / 1e9
+    return [float(word) for word in printed.split()]
 
 
-def review(folder):
-    """Pad a small search of three detectors to 50 million triggers in each."""
+def review(folder, count=50 * 10**6, templates=100_000):
+    """Pad a small search of three detectors with triggers and templates."""
     injections = [(38, 36, 29, 1500), (96, 150, 20, 600), (126, 100, 90, 3000)]
     finished_search(folder, ("H1", "L1", "V1"), injections, [("H1", 110, 13)])
-    for kind, count in ("FULL_DATA", 50 * 10**6), ("BBH_INJECTIONS", 5 * 10**6):
+    with h5py.File(next(folder.glob("output/bank/*BANK2HDF*")), "a") as bank:
+        bank.update({name: np.resize(bank.pop(name), templates) for name in [*bank]})
+    dax = folder / "output/search-main.dax"  # Let its jobs cover the new triggers.
+    longer = rf"\1-{2 * SPAN}.hdf"
+    dax.write_text(re.sub(r"(INSPIRAL\S*-\d{10})-\d+\.hdf", longer, dax.read_text()))
+    for kind, rows in ("FULL_DATA", count), ("BBH_INJECTIONS", count // 10):
         for path in folder.glob(f"output/scratch/*-HDF_TRIGGER_MERGE_{kind}-*"):
             with h5py.File(path, "a") as file:
                 (group,) = file.values()
-                fill(group, count, len(group["template_boundaries"]))
+                del group["template_boundaries"]
+                group["template_boundaries"] = np.zeros(templates, int)
+                fill(group, rows, templates)
     command = "pycbc_sgchisq_marked_down --workflow-dir output --output-file out.html"
     for box in "", "--open-box":
         seconds, peak = measured(f"{command} --figures 0 {box}", folder)

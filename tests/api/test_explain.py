@@ -255,7 +255,7 @@ def series_template():
         (lambda s: {"psd_var_val": 1.1}, "takes no psd_var_val"),
         (lambda s: {"sgchisq_snr_threshold": 6}, "together"),
         (lambda s: {"statistic_keywords": {"osg_rate": 1}}, "osg_rate"),
-        (lambda s: {"statistic_keywords": {"osg_glitch_rate": 1}}, "has no effect"),
+        (lambda s: {"statistic_keywords": {"osg_scale": 1}}, "has no effect"),
     ],
 )
 def test_bad_input_is_named(job, change, message):

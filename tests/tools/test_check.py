@@ -1,9 +1,13 @@
 import pytest
 
+from pycbc_sgchisq.core.evidence import bursts, mergers
 from pycbc_sgchisq.core.evidence.scan import GlitchScan
 from pycbc_sgchisq.core.subspace.projection import Projector
+from pycbc_sgchisq.plugin import bayes
+from pycbc_sgchisq.plugin.columns import COLUMNS
 from pycbc_sgchisq.plugin.rankings import RANKINGS
 from pycbc_sgchisq.tools.check import installation, known_values
+from support import evidence_reference, reference
 from support.doc_blocks import block
 from support.programs import run
 from support.start_up import with_start_up
@@ -16,6 +20,7 @@ def test_passes_here():
     assert "Hook: attached" in report
     assert "FFT back end: " in report
     assert "Known glitch evidence: " in report
+    assert "Known rank: newsnr_sgveto_bayes is " in report
     assert f"Rankings: PyCBC has all {len(RANKINGS)}" in report
     assert "FAILED" not in report
 
@@ -50,6 +55,29 @@ def test_notices_an_evidence_that_is_doubled(monkeypatch):
     monkeypatch.setattr(GlitchScan, "evidence", lambda *a: (right(*a)[0] + 0.7, 0))
     with pytest.raises(RuntimeError, match="expected"):
         known_values.evidence()
+
+
+def test_the_known_burst_evidence_is_the_plain_sum():
+    data, psd = known_values.heavy_merger()
+    space = reference.Space(psd.numpy(), psd.delta_f, 20)
+    expected = evidence_reference.log_burst_evidence(space, data.numpy(), 7.9, 8.1)
+    known = known_values.HEAVY_MERGER
+    assert known["osg_burst_evidence"] == pytest.approx(expected, abs=0.01)
+    assert known.keys() > {name for name, c in COLUMNS.items() if c.since == 3}
+
+
+@pytest.mark.parametrize(
+    "module, constant, value, name",
+    [
+        (bursts, "_FEWEST_DOF", 10, "osg_burst_evidence"),
+        (mergers, "REACH", 0.01, "osg_merger_evidence"),
+        (bayes, "_BLIP_OVER_SHAPE", 1.1, "newsnr_sgveto_bayes"),
+    ],
+)
+def test_notices_another_constant(monkeypatch, module, constant, value, name):
+    monkeypatch.setattr(module, constant, value)
+    with pytest.raises(RuntimeError, match=f"{name} is .*, expected"):
+        known_values.rank()
 
 
 def test_notices_a_ranking_that_ignores_our_columns(monkeypatch):

@@ -1,5 +1,6 @@
 """pycbc_sgchisq_demo, through the installed command."""
 
+import re
 import shlex
 
 import numpy as np
@@ -32,4 +33,8 @@ def test_demo_shows_a_merger_that_only_stock_ranks_below_a_glitch(tmp_path):
     assert f"newsnr_sgveto puts {below} of the 5" in done.stdout
     assert ours[is_merger].min() > ours[~is_merger].max()
     assert "newsnr_sgveto_bayes puts none of the 5" in done.stdout
+    said = " ".join(done.stdout.split())
+    assert re.search(r"The blip: Against a blip [^.]* for a glitch", said)
+    assert re.search(r"The whistle: Against a burst [^.]* for a glitch", said)
+    assert re.search(r"The very loud merger: Against [^.]* for a merger", said)
     assert (folder / "chisq-snr.png").read_bytes().startswith(b"\x89PNG")

@@ -121,6 +121,7 @@ def test_manuals_merger_and_glitch(tmp_path):
     for name in OURS, "newsnr_sgveto_odds":
         assert merger[name] > 10 > 6.5 > glitch[name]
     assert (tmp_path / "gw170814.png").exists()
+    assert block("followup.md", "Reading the reason", "text") in results[0].stderr
 
 
 def test_manuals_trigger_agrees_with_the_search(search):

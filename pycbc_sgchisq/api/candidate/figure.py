@@ -28,7 +28,7 @@ def draw(found: Measurement, title: str, warnings: Sequence[str] = ()) -> Figure
     fits, residual, tiles, snr, chisq = figure.subplots(
         5, sharex=True, gridspec_kw={"height_ratios": [3, 2, 2.6, 1.4, 1.4]}
     )
-    reason = textwrap.fill(f"{found.reason.text} {glitch_in_words(found)}", 84)
+    reason = textwrap.fill(f"{found.reason.text} {glitch_in_words(found)}", 82)
     figure.suptitle(f"{title}\n{reason}", fontsize=10, parse_math=False)
     if warnings:
         text = textwrap.fill(warnings[0], 90, max_lines=3)

@@ -60,7 +60,7 @@ class Blip(FittedGlitch):
         if "q" in self.parameters:
             shape = "a sine-Gaussian of {f0:.0f} Hz and Q {q:.1f}"
         elif "gbw" in self.parameters:
-            shape = "a log-normal spectrum of f0 {f0:.0f} Hz and gbw {gbw:.2g}"
+            shape = "a pulse that peaks at {f0:.0f} Hz before whitening (gbw {gbw:.2g})"
         else:
             shape = "number {number} of [{family}], at about {mean_frequency:.0f} Hz"
         shape = shape.format(**self.parameters, family=self.family)

@@ -31,6 +31,7 @@ def main(args: Sequence[str] | None = None) -> None:
         "FFT back end": installation.fft_back_end,
         "Known chi-squared": known_values.chisq,
         "Known glitch evidence": known_values.evidence,
+        "Known rank": known_values.rank,
         "Rankings": installation.rankings,
     }
     failed = False

@@ -1,4 +1,4 @@
-"""Our two columns on a scene so simple that PyCBC's filter gives them too."""
+"""Our columns on scenes with no noise, whose values are known."""
 
 import tempfile
 from collections.abc import Callable
@@ -13,7 +13,7 @@ from pycbc.types import FrequencySeries
 from pycbc.waveform import get_fd_waveform
 from scipy import special
 
-from pycbc_sgchisq.api import osg_chisq, osg_glitch_evidence
+from pycbc_sgchisq.api import explain, osg_chisq, osg_glitch_evidence
 
 _RATE, _DURATION, _F_LOW, _TIME = 1024, 16, 20.0, 8.0
 _TOLERANCE = 1e-3
@@ -33,6 +33,19 @@ snr-index = 3
 f0-range = {_GLITCH_F0 / 1.01} {_GLITCH_F0 * 1.01}
 q-range = {_GLITCH_Q / 1.01} {_GLITCH_Q * 1.01}
 """
+
+_HEAVY_MASSES, _HEAVY_SNR = (120.0, 100.0), 12.0
+#: Of that merger. It is so short that both kinds of glitch compete with it.
+HEAVY_MERGER = {
+    "osg_glitch_evidence": 31.54,
+    "osg_burst_evidence": 26.80,
+    "osg_merger_evidence": 52.88,
+    "osg_snr_without_blip": 4.406,
+    "osg_snr_without_burst": 0.285,
+    "osg_blip_frequency": 52.47,
+    "osg_burst_frequency": 53.91,
+    "newsnr_sgveto_bayes": 9.609,
+}
 
 
 class _Scene:
@@ -97,3 +110,33 @@ def evidence() -> str:
     if not abs(found - expected) <= _TOLERANCE * expected:
         raise RuntimeError(report)
     return report
+
+
+def heavy_merger() -> tuple[FrequencySeries, FrequencySeries]:
+    """Return the data and the PSD that `HEAVY_MERGER` belongs to."""
+    psd = _Scene().psd
+    merger, _ = get_fd_waveform(
+        approximant="IMRPhenomD",
+        mass1=_HEAVY_MASSES[0],
+        mass2=_HEAVY_MASSES[1],
+        delta_f=psd.delta_f,
+        f_lower=15,
+    )
+    merger.resize(len(psd))
+    delay = np.exp(-2j * np.pi * np.arange(len(psd)) * psd.delta_f * _TIME)
+    data = merger.numpy() * delay * _HEAVY_SNR / sigma(merger, psd, _F_LOW)
+    return FrequencySeries(data, psd.delta_f), psd
+
+
+def rank() -> str:
+    """Test all that the recommended ranking reads, and the rank, by a job's code."""
+    data, psd = heavy_merger()
+    result = explain(data.to_timeseries(), _HEAVY_MASSES, _TIME, psd, window=0)
+    found = result.columns | {result.ranking: result.rank}
+    for name, expected in HEAVY_MERGER.items():
+        if not abs(found[name] - expected) <= _TOLERANCE * max(expected, _HEAVY_SNR):
+            raise RuntimeError(f"{name} is {found[name]:.3f}, expected {expected}")
+    return (
+        f"{result.ranking} is {result.rank:.3f} for a heavy merger, as expected, and "
+        f"so are {len(HEAVY_MERGER) - 1} of its columns"
+    )

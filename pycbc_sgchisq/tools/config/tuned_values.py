@@ -22,7 +22,8 @@ _KEYS = {
 # Plots of the statistic, whose limits have names that other plots use too.
 _LIMITS = {
     "page_farstat": ("min-x", "max-x"),
-    "plot_snrratehist": ("x-min",),
+    "plot_snrifar": ("xmin", "xmax"),
+    "plot_snrratehist": ("x-min", "bin-size"),
 }
 _KEYWORDS = (
     "alpha_below_thresh",

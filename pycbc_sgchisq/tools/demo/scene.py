@@ -39,11 +39,11 @@ DURATION = 176
 EVENTS: tuple[tuple[str, Model, float], ...] = (
     ("blip", Blip(80, 1.5), 14),
     ("whistle", Whistle(700, 0.6, 0, 0.25), 16),
-    # It precesses and has higher modes, so no template fits it well.
+    # It precesses and has higher modes, so no template fits it exactly.
     (
         "very loud merger",
-        Merger("IMRPhenomXPHM", 110, 45, (0.6, 0, 0.2), inclination=1),
-        100,
+        Merger("IMRPhenomXPHM", 85, 65, (0.6, 0, 0), inclination=0.6),
+        80,
     ),
     ("low-frequency blip", Blip(25, 3, 3), 12),
     ("tomte", Blip(20, 2, 3.1), 12),
@@ -144,11 +144,11 @@ def _filter(command: list[str], folder: Path) -> None:
 
 
 def _explain(stretch: Stretch, triggers: Path) -> None:
-    """Say what our ranking makes of the trigger that stock ranks highest."""
+    """Give the reason for each event's rank, which is that of its best trigger."""
     columns = inspiral.read_job_columns(triggers)
-    owner, ranks = owners(stretch, columns), RANKINGS[STOCK](columns)
+    owner, ranks = owners(stretch, columns), [f(columns) for f in RANKINGS.values()]
     for index, event in enumerate(stretch.events[:3]):
-        row = np.argmax(ranks * (owner == index))
+        row = np.lexsort([*ranks, owner == index])[-1]
         reason = reason_for({key: column[row] for key, column in columns.items()}, OURS)
         print(textwrap.fill(f"The {event.label}: {reason.text}", 88), end="\n\n")
 
@@ -191,14 +191,15 @@ def _verdict(name: str, outcome: Outcome, is_merger: np.ndarray) -> str:
 
 
 def _figure(outcome: Outcome, is_merger: np.ndarray) -> Figure:
-    figure = Figure(figsize=(10, 4.2), layout="constrained")
+    figure = Figure(figsize=(13, 4.2), layout="constrained")
     figure.suptitle(
-        "Each event's loudest trigger, and faintly those of its other templates"
+        "Each event's loudest trigger, and faintly those of its other templates", x=0.35
     )
     snr, loudest = outcome.triggers["snr"], outcome.loudest()
     of_merger = is_merger[outcome.triggers["event"]]
     kinds = ("mergers", of_merger, plots.BLUE), ("glitches", ~of_merger, plots.ORANGE)
-    panels = figure.subplots(1, 2, sharex=True, sharey=True)
+    *panels, ranked = figure.subplots(1, 3)
+    panels[1].sharey(panels[0])
     for axes, (column, title, _) in zip(panels, plots.TESTS, strict=True):
         values = plots.reduced(outcome.triggers, column)
         for label, chosen, colour in kinds:
@@ -209,4 +210,10 @@ def _figure(outcome: Outcome, is_merger: np.ndarray) -> Figure:
         axes.set(xlabel="SNR", ylabel=f"reduced {title}")
         plots.log_axes(axes)
     panels[0].legend(loc="upper left")
+    stock, ours = (outcome.best(outcome.ranks[name]) for name in RANKINGS)
+    colours = np.where(is_merger, plots.BLUE, plots.ORANGE)
+    ranked.scatter(stock, ours, s=70, c=colours, ec="k")
+    ranked.axline((5, 5), (6, 6), color=plots.GREY, ls="--", lw=1)
+    ranked.set(xlabel=STOCK, ylabel=OURS)
+    plots.log_axes(ranked)
     return figure
