@@ -39,6 +39,6 @@ if __name__ == "__main__":
     ]
     cost = statistics.median(runs)
     print(
-        f"{cost:.1f} ms of CPU (median of {RUNS}; {min(runs):.1f} to {max(runs):.1f})"
+        f"{cost:.2f} ms of CPU (median of {RUNS}; {min(runs):.1f} to {max(runs):.1f})"
     )
     sys.exit(not 0 < cost < BUDGET_MS)

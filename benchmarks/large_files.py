@@ -2,7 +2,7 @@
 
     python -m benchmarks.large_files FOLDER [review | jobs]
 
-The folder needs 12 GB. The triggers are drawn at random, and are not a search's.
+The folder needs 3 GB. The triggers are drawn at random, and are not a search's.
 """
 
 import re

@@ -19,6 +19,10 @@ _PSD_SEGMENT, _LEAST_FOR_A_PSD = 4, 16
 CORRUPT_ENDS = _PSD_SEGMENT // 2
 # Strain that has been whitened, or scaled by DYN_RANGE_FAC, is larger than this.
 _LARGEST_STRAIN = 1e-10
+# No detector's PSD is so many times lower anywhere than it is near 100 Hz.
+_DEEPEST_DIP = 20
+# In Hz.
+_LOWEST_LOW_PASS, _WIDEST_NOTCHES = 400, 1
 
 
 class Conditioned:
@@ -54,6 +58,8 @@ class Conditioned:
             raise InputError(f"the PSD has no positive value above {f_low:g} Hz")
         #: Reasons to doubt the numbers.
         self.warnings = check_scales(spectrum, density, step, f_low)
+        if psd is not None and (fault := _pass_band(density, step, f_low)[1]):
+            self.warnings.append(fault)
         with np.errstate(over="ignore"):
             self.segment = FrequencySeries((spectrum / density).astype("c8"), step)
             self.segment.psd = FrequencySeries(density.astype("f4"), step)
@@ -107,11 +113,36 @@ class Conditioned:
                 "the strain seems to be whitened, as its spectrum is flat: give it as "
                 "it was recorded, or give a psd if its noise is really white"
             )
+        end, fault = _pass_band(psd.numpy(), psd.delta_f, f_low)
+        if fault:
+            raise InputError(fault)
         psd = pycbc.psd.interpolate(psd, series.delta_f, len(series) // 2 + 1)
+        stop_band = psd.sample_frequencies.numpy() >= end
+        psd.numpy()[stop_band] = np.inf
         with np.errstate(divide="ignore"):
-            return pycbc.psd.inverse_spectrum_truncation(
+            psd = pycbc.psd.inverse_spectrum_truncation(
                 psd, length, low_frequency_cutoff=f_low
-            ).numpy()
+            )
+        return np.where(stop_band, np.inf, psd.numpy())
+
+
+def _pass_band(psd: np.ndarray, delta_f: float, f_low: float) -> tuple[float, str]:
+    """Return where a low-pass filter takes the noise away, and any fault below that.
+
+    A stop band would get nearly all the weight, and every number would be wrong.
+    """
+    f = np.arange(len(psd)) * delta_f
+    top = min(_LOWEST_LOW_PASS, 0.7 * f[-1])
+    usual = np.median(psd[(min(60, top / 2) < f) & (f < min(150, top))])
+    emptied = f[(f >= f_low) & (psd < usual / _DEEPEST_DIP) & (usual < np.inf)]
+    fault = ""
+    # A notch is narrow, and takes little from a template.
+    if np.sum(emptied < top) * delta_f > _WIDEST_NOTCHES:
+        fault = (
+            f"the strain seems to be band-passed, as its PSD has almost no noise at "
+            f"{emptied[0]:.0f} Hz: give it unfiltered above low_frequency_cutoff"
+        )
+    return emptied[emptied >= top].min(initial=np.inf), fault
 
 
 def _is_raw(samples: np.ndarray, rate: int, f_low: float) -> bool:

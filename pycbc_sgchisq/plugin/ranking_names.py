@@ -49,7 +49,7 @@ def ranking_keywords(words: Iterable[str]) -> dict[str, float]:
     >>> ranking_keywords(["alpha_below_thresh:6", "sngl_ranking_osg_scale:2"])
     {'osg_scale': 2.0}
     """
-    given = {}
+    given: dict[str, str] = {}
     for word in words:
         key, _, value = word.partition(":")
         if word.count(":") != 1 or key.startswith("osg_"):
@@ -58,8 +58,9 @@ def ranking_keywords(words: Iterable[str]) -> dict[str, float]:
                 f"statistic-keywords takes KEY:VALUE, as in {KEYWORD_PREFIX}"
                 f"{example}:0.1, not {word}"
             )
-        if key.startswith(KEYWORD_PREFIX):
-            given[key.removeprefix(KEYWORD_PREFIX)] = value
+        name = key.removeprefix(KEYWORD_PREFIX)
+        if name != key and given.setdefault(name, value) != value:
+            raise InputError(f"statistic-keywords gives {key} two values")
     ranking_constants({k: v for k, v in given.items() if k.startswith("osg")})
     try:
         return {key: float(value) for key, value in given.items()}

@@ -14,6 +14,7 @@ from pycbc.frame import read_store
 from pycbc.noise import noise_from_psd
 from pycbc.types import TimeSeries
 from pycbc.waveform import FilterBank, get_fd_waveform, get_td_waveform
+from scipy import signal
 
 from pycbc_sgchisq import explain
 from pycbc_sgchisq.plugin.columns import (
@@ -226,6 +227,22 @@ def test_it_stays_a_function():
     assert inspect.isfunction(pycbc_sgchisq.explain)
 
 
+def band_passed(strain, band=(35, 150)):
+    sections = signal.butter(8, band, "band", fs=1024, output="sos")
+    samples = signal.sosfiltfilt(sections, strain.numpy().astype(float))
+    return TimeSeries(samples, strain.delta_t, strain.start_time).crop(2, 2)
+
+
+def test_a_stop_band_is_left_out_or_named(job, found):
+    wide = band_passed(job.strain, (10, 450))
+    other = explain(wide, HEAVY, GLITCH, chisq_bins=8)
+    for name in "snr", "chisq", EVIDENCE:
+        assert other.columns[name] == pytest.approx(found.columns[name], rel=0.1)
+    narrow = band_passed(job.strain, (20, 200))
+    with pytest.warns(RuntimeWarning, match="band-passed"):
+        explain(narrow, HEAVY, GLITCH, narrow.psd(4))
+
+
 def series_template():
     return get_fd_waveform(approximant="IMRPhenomD", f_lower=20, delta_f=1, **HEAVY)[0]
 
@@ -241,6 +258,7 @@ def series_template():
         (lambda s: {"strain": s.crop(18, 12)}, "give at least 18 s, or a psd"),
         (lambda s: {"strain": s.whiten(4, 4)}, "seems to be whitened"),
         (lambda s: {"strain": s.gate(START + 12, 11, copy=True)}, "holds no noise"),
+        (lambda s: {"strain": band_passed(s)}, "band-passed"),
         (lambda s: {"psd": s.psd(4).numpy()}, "psd: expected a FrequencySeries"),
         (lambda s: {"template": (30,)}, "template: expected"),
         (lambda s: {"template": (30, -1)}, "mass2: expected"),

@@ -220,6 +220,13 @@ def test_each_idle_keyword_is_refused(word, ranking, cause):
         our_keywords([word], [ranking] if ranking else [])
 
 
+def test_a_keyword_with_two_values_is_refused():
+    words = [f"sngl_ranking_osg_glitch_rate:{x}" for x in (1, 1, 2)]
+    assert our_keywords(words[:2], [RANKING]) == {"osg_glitch_rate": 1}
+    with pytest.raises(InputError, match="two values"):
+        our_keywords(words, [RANKING])
+
+
 @pytest.mark.parametrize("form", FORMS)
 def test_stock_keywords_pass(form):
     words = ["alpha_below_thresh:6", "sngl_ranking_min_expected_psdvar:0.5"]

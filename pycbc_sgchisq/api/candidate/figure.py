@@ -99,7 +99,8 @@ def _draw_map(axes: Any, found: Curves) -> None:
     series = _series(found.data, found, _MAP_DURATION)
     series *= signal.windows.tukey(len(series), 0.1)
     # A tile of this Q reaches 41% above its frequency, and must end below Nyquist.
-    band = found.band[0], min(found.band[1], found.sample_rate / 3)
+    top = min(found.band[1], found.sample_rate / 3)
+    band = min(found.band[0], top / 2), top
     step = max(np.ptp(found.times) / 500, 1e-3)
     times, frequencies, energy = series.qtransform(
         step, logfsteps=150, frange=band, qrange=(_MAP_Q, _MAP_Q)
