@@ -92,7 +92,7 @@ def outcomes(tmp_path_factory):
         with h5py.File(folder / FILE.replace("KIND", kind), "w") as file:
             file["H1/snr"] = [5.0]
             if kind == "ours":
-                file["H1/osg_chisq"] = [1.0]
+                file["H1"].update(osg_chisq=[1.0], osg_chisq_dof=[2])
         comment = "; " * (kind == "stock")
         (folder / kind / "search.ini").write_text(f"[inspiral]\n{comment}osg-chisq =\n")
     trials = {}
