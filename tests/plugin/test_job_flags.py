@@ -143,7 +143,7 @@ def test_own_bases_are_idle_beside_a_cache():
 
 def test_the_help_names_the_evidences_and_every_column():
     text = parse({})[0]._option_string_actions["--osg-chisq"].help
-    assert all(name in text for name in ("evidences", *written_columns(False)))
+    assert all(name in text for name in ("evidence for", *written_columns(False)))
 
 
 def test_nothing_is_refused_without_our_flags():

@@ -97,8 +97,8 @@ def test_curves_follow_from_the_raw_triggers(quick, result):
 def test_no_volume_rests_on_a_threshold_that_gaussian_noise_floods(result):
     curves = result[f"{SEARCH}/curves/signals"]
     place = result["false_alarm_probability"][:].tolist().index(0.002)
-    ours = curves[f"{GLITCHES}/events/newsnr_sgveto_osg"]
-    quiet = curves["gaussian-noise/events/newsnr_sgveto_osg"]
+    ours = curves[f"{GLITCHES}/events/newsnr_sgveto_bayes"]
+    quiet = curves["gaussian-noise/events/newsnr_sgveto_bayes"]
     assert ours["found"][0, -1] > quiet["found"][0, place]
     assert ours["volume"][0, -1] == quiet["volume"][0, place]
 
@@ -112,7 +112,7 @@ def test_signals_come_back_at_their_snr(result):
 
 def test_our_ranking_beats_the_stock_one(result):
     place = result["false_alarm_probability"][:].tolist().index(0.05)
-    curve = result[f"{SEARCH}/curves/signals/{GLITCHES}/events/newsnr_sgveto_osg"]
+    curve = result[f"{SEARCH}/curves/signals/{GLITCHES}/events/newsnr_sgveto_bayes"]
     assert curve["volume_gain"][1, place] > 1
 
 
@@ -157,7 +157,7 @@ def test_an_interrupted_study_resumes_to_the_same_result(quick, result, tmp_path
         assert b"run the same command to resume" in process.stderr.read()
     assert [path.name for path in tmp_path.rglob("*.hdf")] == [kept.name]
     assert "1 of 2 jobs are already done" in study(tmp_path).stdout
-    name = f"{SEARCH}/populations/{GLITCHES}/rank/newsnr_sgveto_osg"
+    name = f"{SEARCH}/populations/{GLITCHES}/rank/newsnr_sgveto_bayes"
     with h5py.File(tmp_path / "result.hdf") as again:
         np.testing.assert_allclose(again[name], result[name], rtol=1e-3)
 
