@@ -1,6 +1,6 @@
 """Print the tables of two-detector studies, and draw the README's figure.
 
-Usage: python benchmarks/search_tables.py RESULT.hdf... [--figure FIG.png]
+Usage: python -m benchmarks.search_tables RESULT.hdf... [--figure FIG.png]
 
 Volumes are in percent of what the reference ranking sees with no glitches. Each
 ranking is at the best of its fit thresholds. The figure is of the first result.

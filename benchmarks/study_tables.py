@@ -1,6 +1,6 @@
 """Print the tables, and draw the figure, of docs/paper.md.
 
-Usage: python benchmarks/study_tables.py paper|cases|changes RESULT.hdf [FIG.png]
+Usage: python -m benchmarks.study_tables paper|cases|changes RESULT.hdf [FIG.png]
 """
 
 import itertools
@@ -72,7 +72,8 @@ def cases(result):
     for counting, share in (("triggers", 0.001), ("events", 0.05)):
         print(f"\n{ours} less {reference}, counting {counting}, at {share}\n")
         row("Category", "Glitches", reference, ours, "Lead", "Low", "High")
-        leads, searches = [], result["searches"].values()
+        leads = []
+        searches = [s for name, s in result["searches"].items() if name != "full"]
         curves = {
             k: group for found in searches for k, group in found["curves"].items()
         }
