@@ -1,4 +1,4 @@
-"""Print the figures in docs/live.md."""
+"""Print the figures in docs/performance.md."""
 
 import json
 import shutil

@@ -1,6 +1,6 @@
 """Print the tables of docs/paper.md on dimension, projection and time lag.
 
-Usage: python benchmarks/paper_claims.py
+Usage: python -m benchmarks.paper_claims
 """
 
 from pathlib import Path
