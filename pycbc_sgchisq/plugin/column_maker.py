@@ -60,6 +60,7 @@ class ColumnMaker(ABC):
         joint = opt.osg_chisq_joint
         self._power_chisq = SingleDetPowerChisq(chisq_bins) if joint else None
         self.returns = {name: c.dtype for name, c in written_columns(joint).items()}
+        self._blanks = np.array([[COLUMNS[name].blank] for name in self.returns], float)
         self._noises: dict[int, NoiseWeights] = {}
         self._scans: dict[int, SegmentEvidence] = {}
         self._warned: set[str] = set()
@@ -90,22 +91,18 @@ class ColumnMaker(ABC):
     ) -> dict[str, np.ndarray]:
         """Return each column for a template's triggers in one segment."""
         sums, indices = np.asarray(snrv), np.asarray(indices)
-        columns: dict[str, np.ndarray] = {
-            name: np.full(len(indices), COLUMNS[name].blank, dtype)
-            for name, dtype in self.returns.items()
-        }
+        # One table for all columns: Live calls this for each trigger.
+        table = self._blanks.repeat(len(indices), axis=1)
         chosen = abs(sums * snr_norm) > self._snr_threshold
         if chosen.any() and template.params["template_hash"] in self.bases:
             with one_blas_thread():
                 computed = self._compute(
                     stilde, template, psd, sums[chosen], snr_norm, indices[chosen]
                 )
-            for name, column in columns.items():
-                values = computed[name]
-                column[chosen] = np.where(
-                    abs(values) <= _LARGEST, values, COLUMNS[name].blank
-                )
-        return columns
+            values = np.array([computed[name] for name in self.returns])
+            table[:, chosen] = np.where(abs(values) <= _LARGEST, values, self._blanks)
+        rows = zip(self.returns.items(), table, strict=True)
+        return {name: row.astype(dtype) for (name, dtype), row in rows}
 
     @abstractmethod
     def _for_triggers(

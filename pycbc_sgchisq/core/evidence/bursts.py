@@ -54,17 +54,17 @@ class BurstScan:
         self._boxes: list[tuple[int, int, int]] = []
         margin, count = max(_LENGTHS) // 2, cells.shape[1]
         energies = np.pad(_IN_BAND @ cells, ((0, 0), (margin, margin)), "symmetric")
-        logs = []
+        logs, band_dofs = [], _IN_BAND @ dofs
         for length in _LENGTHS:
             # Each length doubles the last. A running sum would round off quiet boxes.
             energies = energies[:, : -length // 2] + energies[:, length // 2 :]
             centred = energies[:, margin - length // 2 :][:, :count]
-            for band, dof, energy in zip(_BANDS, _IN_BAND @ dofs, centred, strict=True):
-                if round(dof * length) >= _FEWEST_DOF:
-                    self._boxes.append((length, *band))
-                    logs.append(_log_f(energy, round(dof * length)))
+            box_dofs = np.rint(band_dofs * length).astype(int)
+            if len(kept := np.flatnonzero(box_dofs >= _FEWEST_DOF)):
+                self._boxes += [(length, *_BANDS[band]) for band in kept]
+                logs.append(_log_f(centred[kept], tuple(box_dofs[kept].tolist())))
         # With no box in the band, no burst can be there.
-        terms = np.array(logs or [np.full(count, -np.inf)])
+        terms = np.concatenate(logs or [np.full((1, count), -np.inf)])
         self._best = terms.argmax(axis=0).astype(np.uint8)
         top = terms.max(axis=0)
         with np.errstate(invalid="ignore"):
@@ -121,23 +121,28 @@ def _spectrogram(segment: Segment) -> tuple[np.ndarray, np.ndarray]:
     return cells, np.array(shares) / np.maximum(np.diff(bins), 1)
 
 
-def _log_f(energies: np.ndarray, dof: int) -> np.ndarray:
-    values, slopes = _table(dof)
-    places = np.log(np.maximum(energies, 1)) * _TABLE_STEPS
+def _log_f(energies: np.ndarray, dofs: tuple[int, ...]) -> np.ndarray:
+    """Return ln f, for a row of energies in each box."""
+    values, slopes = _tables(dofs)
+    energies = np.maximum(energies, 1)
+    places = np.log(energies) * _TABLE_STEPS
+    whole = np.floor(places)
     with np.errstate(invalid="ignore"):
-        steps = places.astype(np.int32)
-    places -= steps.astype(np.float32)
-    rest = values.take(steps, mode="clip") + places * slopes.take(steps, mode="clip")
-    return np.maximum(energies, 1) / 2 + rest
+        steps = whole.astype(np.intp).clip(0, values.shape[1] - 1)
+        steps += values.shape[1] * np.arange(len(dofs))[:, None]
+        return energies / 2 + values.take(steps) + (places - whole) * slopes.take(steps)
 
 
-@lru_cache(maxsize=256)
-def _table(dof: int) -> tuple[np.ndarray, np.ndarray]:
+@lru_cache(maxsize=16)
+def _tables(dofs: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Return ln f - e/2, which is an incomplete gamma function, and its steps."""
-    half = np.exp(np.arange(_TABLE_END * _TABLE_STEPS + 1) / _TABLE_STEPS) / 2
-    order = dof / 2 + 1
-    low = half < order  # There the incomplete gamma function can underflow.
+    half, order = np.meshgrid(
+        np.exp(np.arange(_TABLE_END * _TABLE_STEPS + 1) / _TABLE_STEPS) / 2,
+        np.array(dofs) / 2 + 1,
+    )
     values = special.gammaln(order) - order * np.log(half)
-    values[~low] += np.log(special.gammainc(order, half[~low]))
-    values[low] = np.log(special.hyp1f1(1, order + 1, half[low]) / order) - half[low]
-    return values[:-1].astype(np.float32), np.diff(values).astype(np.float32)
+    low = half < order  # There the incomplete gamma function can underflow.
+    values[~low] += np.log(special.gammainc(order[~low], half[~low]))
+    half, order = half[low], order[low]
+    values[low] = np.log(special.hyp1f1(1, order + 1, half) / order) - half
+    return values[:, :-1].astype(np.float32), np.diff(values).astype(np.float32)

@@ -72,6 +72,6 @@ class MergerScan:
         squares *= self._scales[:, None]
         if not np.isfinite(top := squares.max()):
             return np.nan
-        terms = amplitude.log_f(squares[squares >= top - _NEGLIGIBLE].astype(float))
-        total = terms.max() + np.log(np.exp(terms - terms.max()).sum())
+        kept = squares[squares >= top - _NEGLIGIBLE, None]
+        (total,) = amplitude.log_sum(np.ones(len(kept), np.float32), kept)
         return float(total - np.log(len(mixing) * _SNR_RATE))

@@ -103,7 +103,8 @@ class Zoom:
                 (part.start - first * self.stride, last * self.stride - part.stop),
             )
         if self.stride == 1:
-            grid = np.pad(spectrum, (first, self.coarse - first - len(spectrum)))
+            grid = np.zeros(self.coarse, dtype=spectrum.dtype)
+            grid[first : first + len(spectrum)] = spectrum
             return fft.ifft(grid, norm="forward", overwrite_x=True)[self.samples]
         blocks = spectrum.view(spectrum.real.dtype).reshape(-1, 2 * self.stride)
         smoothed = (blocks @ self.kernel).view(spectrum.dtype).T

@@ -108,11 +108,13 @@ def grid_size(samples: int) -> int:
 def gram_matrix(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """Return (g_i, g_j) for rows on the grid of `weights`, in double precision."""
     upper = upper_gram(spectra, weights).astype(complex)
-    return upper + np.triu(upper, 1).conj().T
+    gram = upper + upper.conj().T
+    gram.flat[:: len(gram) + 1] /= 2
+    return gram
 
 
 def upper_gram(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the upper triangle of (g_i, g_j), which is half the work of the whole."""
+    """Return the upper triangle of (g_i, g_j), and 0 below. That is half the work."""
     if not spectra.size:
         return np.zeros((len(spectra),) * 2, dtype=np.complex64)
     pairs = np.ascontiguousarray(spectra, np.complex64).view(np.float32)
