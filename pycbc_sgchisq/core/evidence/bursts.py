@@ -61,7 +61,7 @@ class BurstScan:
             centred = energies[:, margin - length // 2 :][:, :count]
             box_dofs = np.rint(band_dofs * length).astype(int)
             if len(kept := np.flatnonzero(box_dofs >= _FEWEST_DOF)):
-                self._boxes += [(length, *_BANDS[band]) for band in kept]
+                self._boxes += [(length, *_BANDS[int(band)]) for band in kept]
                 logs.append(_log_f(centred[kept], tuple(box_dofs[kept].tolist())))
         # With no box in the band, no burst can be there.
         terms = np.concatenate(logs or [np.full((1, count), -np.inf)])
