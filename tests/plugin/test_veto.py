@@ -8,7 +8,7 @@ import pytest
 
 from pycbc_sgchisq.bases import bank as bank_bases
 from support import reference
-from support.columns import assert_computed_for
+from support.columns import assert_computed_for, assert_same_values
 from support.in_process import Bench
 
 INDICES = np.arange(8900, 10100, 37)
@@ -27,7 +27,7 @@ def noisy_glitch(bench, index=9000):
 def assert_same(columns, expected, rtol=1e-4):
     assert np.all(expected["osg_chisq_dof"] > 0)
     for name, values in expected.items():
-        np.testing.assert_allclose(columns[name], values, rtol=rtol, err_msg=name)
+        assert_same_values(name, columns[name], values, rtol)
 
 
 def assert_exact(bench, data, indices, preset):
