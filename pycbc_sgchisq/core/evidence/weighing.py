@@ -76,20 +76,19 @@ class SegmentEvidence:
             burst, cell = self._bursts.evidence(*span)
             found.blip[row], found.burst[row] = blip, burst
             if blip > LEAST_RIVAL_EVIDENCE:
-                rivals.append(
-                    (row, rival := self._blip(sample), found.snr_without_blip)
-                )
+                rival = self._blip(sample)
+                rivals.append((row, rival, found.snr_without_blip))
                 found.blip_frequency[row] = rival.frequency
             if burst > LEAST_RIVAL_EVIDENCE:
-                rivals.append(
-                    (row, rival := self._burst(cell), found.snr_without_burst)
-                )
+                rival = self._burst(cell)
+                rivals.append((row, rival, found.snr_without_burst))
                 found.burst_frequency[row] = rival.frequency
             if blip > LEAST_RIVAL_EVIDENCE or burst > LEAST_RIVAL_EVIDENCE:
                 found.merger[row] = self._mergers.log_evidence(self._blips.time(sample))
         if rivals:
             rows, glitches, columns = zip(*rivals, strict=True)
-            overlaps = _overlaps(template, noise, glitches, indices[list(rows)])
+            at = indices[list(rows)]
+            overlaps = _overlaps(template, noise, glitches, self.segment, at)
             for row, column, overlap in zip(rows, columns, overlaps, strict=True):
                 column[row] = abs(snrs[row] - overlap)
         return found
@@ -122,11 +121,12 @@ def _overlaps(
     template: Template,
     noise: NoiseWeights,
     rivals: Sequence[Rival],
+    segment: Segment,
     indices: np.ndarray,
 ) -> np.ndarray:
     """Return (h, g) for each trigger's unit template h and its rival g."""
-    scanned = rivals[0].noise
-    samples, offsets = np.divmod(indices.astype(int) * scanned.size, scanned.samples)
+    scanned = segment.noise
+    samples, offsets = segment.positions(indices)
     starts = [rival.start for rival in rivals] - samples
     first = starts.min()
     length = starts.max() - first + max(len(rival.vector) for rival in rivals)
